@@ -1,0 +1,37 @@
+"""How many threads a solve may use."""
+
+import os
+
+from ._checks import whole_number
+from ._kernels.build_info import OPENMP
+
+_forked = False
+
+
+def _note_fork() -> None:
+    global _forked
+    _forked = True
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_note_fork)
+
+
+def usable_cores() -> int:
+    """The cores that this process may run on."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def kernel_threads(threads: int | None) -> int:
+    """The OpenMP threads for a request: `threads`, else OMP_NUM_THREADS, never more than the cores."""
+    if threads is not None:
+        threads = whole_number("threads", threads, least=1)
+    # A forked child inherits libgomp's record of its parent's threads, and would wait for them forever.
+    if _forked or not OPENMP:
+        return 1
+    if threads is None:
+        setting = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
+        if not (setting.isdecimal() and int(setting) > 0):
+            return usable_cores()
+        threads = int(setting)
+    return min(threads, usable_cores())

@@ -1,0 +1,3 @@
+"""Decomposition of coupled subsystems."""
+
+__all__: list[str] = []

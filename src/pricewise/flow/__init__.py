@@ -1,0 +1,3 @@
+"""Convex-cost network flow."""
+
+__all__: list[str] = []

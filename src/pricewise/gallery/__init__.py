@@ -1,0 +1,11 @@
+"""Seeded families of problems, for examples, tests and benchmarks."""
+
+from . import _decompose, _flow, _rates
+from ._decompose import *  # noqa: F403
+from ._flow import *  # noqa: F403
+from ._rates import *  # noqa: F403
+
+__all__ = []
+__all__ += _rates.__all__
+__all__ += _flow.__all__
+__all__ += _decompose.__all__

@@ -1,0 +1,1 @@
+"""Master algorithms, each written once against an oracle. Private."""

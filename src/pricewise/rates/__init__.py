@@ -1,0 +1,3 @@
+"""Rate control."""
+
+__all__: list[str] = []
