@@ -150,7 +150,9 @@ class _ProgressTable:
     def add(self, iteration: int, row: dict[str, float]) -> None:
         if iteration == 1:
             print(f"{'iteration':>9} {'objective':>17} {'bound':>17} {'gap':>9} {'seconds':>9}")
-        self._held = f"{iteration:9d} {row['objective']:17.9e} {row['bound']:17.9e} {row['gap']:9.1e} {row['seconds']:9.3f}\n"
+        self._held = "{:9d} {objective:17.9e} {bound:17.9e} {gap:9.1e} {seconds:9.3f}\n".format(
+            iteration, **row
+        )
         if iteration <= 50 or row["seconds"] >= self._printed_at + 0.5:
             print(self._held, end="", flush=True)
             self._printed_at, self._held = row["seconds"], ""
