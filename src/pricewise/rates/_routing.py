@@ -1,0 +1,176 @@
+"""Shortest routes for many flows at once, on arrays of links."""
+
+from collections.abc import Hashable, Iterator
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import dijkstra
+
+from .._checks import label, positions, vector
+from .._types import Indices, Names, Vector
+
+# Shortest-path trees are grown in batches of this many (source, node) cells.
+_BATCH_CELLS = 1 << 21
+# Memory grows with the routes' lengths, so a limit on pairs allows each this many links on average.
+_MEAN_HOPS = 40
+
+
+class NoRoute(ValueError):
+    """Some flows' targets cannot be reached. `flows` holds their positions."""
+
+    def __init__(self, message: str, flows: Any = ()) -> None:
+        super().__init__(message)
+        self.flows = flows
+
+
+class Hops:
+    """The link that a route takes from each node to each of its neighbours.
+
+    Of parallel links that is the shortest, then the one of most `capacity`, then the first.
+    """
+
+    def __init__(
+        self, tail: Indices, head: Indices, length: Vector, nodes: int, capacity: Vector | None = None
+    ) -> None:
+        self._nodes = nodes
+        key = tail.astype(np.int64) * nodes + head
+        order = np.lexsort((length, key) if capacity is None else (-capacity, length, key))
+        self._keys, first = np.unique(key[order], return_index=True)
+        self._links = order[first]
+        starts = np.searchsorted(self._keys, np.arange(nodes + 1) * nodes)
+        # Built from its parts, the matrix keeps zero lengths as edges. csgraph needs 32-bit indices.
+        parts = (length[self._links], head[self._links].astype(np.int32), starts.astype(np.int32))
+        self.lengths = sp.csr_array(parts, shape=(nodes, nodes))
+
+    def links(self, tail: Indices, head: Indices) -> Indices:
+        """The link for each pair of nodes, or -1 where there is none."""
+        if not len(self._keys):
+            return np.full(len(tail), -1)
+        key = tail.astype(np.int64) * self._nodes + head
+        place = np.minimum(np.searchsorted(self._keys, key), len(self._keys) - 1)
+        return np.where(self._keys[place] == key, self._links[place], -1)
+
+
+def numbered_repeats(pairs: list[Any]) -> tuple[Hashable, ...]:
+    """Distinct names for pairs of nodes: the pair, and for its repeats ``(source, target, 1)`` and so on."""
+    if len(set(pairs)) == len(pairs):
+        return tuple(pairs)
+    seen: dict[Hashable, int] = {}
+    names = []
+    for pair in pairs:
+        seen[pair] = repeat = seen.get(pair, -1) + 1
+        names.append((*pair, repeat) if repeat else pair)
+    return tuple(names)
+
+
+def route_matrix(links: Any, hops: Any, link_count: int) -> Any:
+    """The links × flows CSC array of routes given end to end in `links`, each of `hops` links."""
+    width = np.int32 if max(len(links), link_count) < 2**31 else np.int64
+    starts = np.zeros(len(hops) + 1, width)
+    np.cumsum(hops, out=starts[1:])
+    parts = (np.ones(len(links)), np.asarray(links, width), starts)
+    return sp.csc_array(parts, shape=(link_count, len(hops)))
+
+
+def join_routes(pieces: list[tuple[Any, Any]], link_count: int) -> Any:
+    """One CSC array from pieces (flows' positions, their routes) that together cover every flow."""
+    pieces = [piece for piece in pieces if len(piece[0])]
+    if not pieces:
+        return route_matrix([], np.empty(0, np.int64), link_count)
+    order = np.concatenate([flows for flows, _ in pieces])
+    routes = pieces[0][1] if len(pieces) == 1 else sp.hstack([part for _, part in pieces], format="csc")
+    return routes if (order[1:] > order[:-1]).all() else routes[:, np.argsort(order)]
+
+
+def shortest_routes(
+    tail: Any,
+    head: Any,
+    length: Any,
+    nodes: int,
+    sources: Any,
+    targets: Any,
+    *,
+    capacity: Vector | None = None,
+    node_names: Names = None,
+) -> Any:
+    """A links × flows CSC array of ones: a shortest route from each source to its target.
+
+    Links run one way, from `tail` to `head`. `length` is not negative, and None counts hops. `capacity`
+    only breaks ties between parallel links. A flow from a node to itself has no links. Each column
+    lists its links from the target back to the source. Raises `NoRoute` if a target is out of reach.
+    """
+    tail, head = positions("tail", tail, nodes, "node"), positions("head", head, nodes, "node")
+    sources = positions("sources", sources, nodes, "node")
+    targets = positions("targets", targets, nodes, "node")
+    if len(tail) != len(head) or len(sources) != len(targets):
+        raise ValueError("tail and head must be equally long, and so must sources and targets")
+    length = vector("length", 1 if length is None else length, len(tail), "link", least=0)
+    hops = Hops(tail, head, length, nodes, capacity)
+
+    order = np.argsort(sources, kind="stable")
+    roots, tree, counts = np.unique(sources[order], return_inverse=True, return_counts=True)
+    ends = np.concatenate([[0], np.cumsum(counts)])
+    pieces, lost = [], []
+    for first, last in _batches(len(roots), nodes):
+        _, before = dijkstra(hops.lengths, indices=roots[first:last], return_predecessors=True)
+        flows = order[ends[first] : ends[last]]
+        cells = (tree[ends[first] : ends[last]] - first) * nodes + targets[flows]
+        lost.append(flows[(before.ravel()[cells] < 0) & (sources[flows] != targets[flows])])
+        pieces.append((flows, route_matrix(*_walk_back(hops, before, cells), len(tail))))
+    if any(map(len, lost)):
+        flows = np.sort(np.concatenate(lost))
+        start, end = (label("node", int(at[flows[0]]), node_names) for at in (sources, targets))
+        others = f", nor for {len(flows) - 1:,} more of the flows" if len(flows) > 1 else ""
+        raise NoRoute(f"there is no route from {start} to {end}{others}", flows)
+    return join_routes(pieces, len(tail))
+
+
+def connected_pairs(tail: Indices, head: Indices, nodes: int, most: int) -> tuple[Indices, Indices]:
+    """Sources and targets of all ordered pairs of different nodes with a route; an error past `most`."""
+    lengths = Hops(tail, head, np.ones(len(tail)), nodes).lengths
+    roots = np.unique(tail)
+    sources: list[Indices] = [np.empty(0, np.int64)]
+    targets = sources.copy()
+    count = entries = 0
+    for first, last in _batches(len(roots), nodes):
+        distance = dijkstra(lengths, indices=roots[first:last])
+        tree, reached = np.nonzero(np.isfinite(distance) & (distance > 0))
+        if (count := count + len(tree)) > most:
+            raise ValueError(f"more than {most:,} pairs of nodes are connected")
+        if (entries := entries + distance[tree, reached].sum()) > _MEAN_HOPS * most:
+            raise ValueError(
+                f"the routes of all connected pairs have over {_MEAN_HOPS * most:,} links in all"
+            )
+        sources.append(roots[first + tree])
+        targets.append(reached)
+    return np.concatenate(sources), np.concatenate(targets)
+
+
+def _batches(roots: int, nodes: int) -> Iterator[tuple[int, int]]:
+    size = max(1, _BATCH_CELLS // max(nodes, 1))
+    return ((first, min(first + size, roots)) for first in range(0, roots, size))
+
+
+def _walk_back(hops: Hops, before: Any, cells: Indices) -> tuple[Indices, Indices]:
+    """Climb from each cell of the trees to its root, all flows a link at a time."""
+    nodes = before.shape[1]
+    before = before.ravel()
+    # Many flows share a tree's links, so each cell's link is looked up once, on the first visit.
+    link = np.full(len(before), -1, np.int32)
+    count = np.zeros(len(cells), np.int64)
+    steps = []
+    walking = np.arange(len(cells), dtype=np.int32)
+    while (onward := before[cells] >= 0).any():
+        walking, cells = walking[onward], cells[onward]
+        previous, at = before[cells], cells % nodes
+        new = link[cells] < 0
+        link[cells[new]] = hops.links(previous[new], at[new])
+        steps.append((walking, link[cells]))
+        count[walking] = len(steps)
+        cells = cells - at + previous
+    starts = np.cumsum(count) - count
+    links = np.empty(count.sum(), np.int32)
+    for step, (walking, taken) in enumerate(steps):
+        links[starts[walking] + step] = taken
+    return links, count
