@@ -1,0 +1,22 @@
+"""Users' names as text, for tables, pictures and the terminal."""
+
+from typing import Any
+
+import numpy as np
+
+
+def is_edge(name: Any) -> bool:
+    """Whether a name is ``(source, target)`` or ``(source, target, key)``."""
+    return isinstance(name, tuple) and len(name) in (2, 3)
+
+
+def as_list(column: Any) -> list[Any]:
+    """A table's column as plain Python values."""
+    return column.tolist() if isinstance(column, np.ndarray) else list(column)
+
+
+def name_text(name: Any) -> str:
+    """``Kiel -> Ulm`` for a pair of nodes, ``Kiel -> Ulm #1`` with a key, and otherwise the name itself."""
+    if is_edge(name):
+        return f"{name[0]} -> {name[1]}" + (f" #{name[2]}" if len(name) == 3 else "")
+    return str(name)

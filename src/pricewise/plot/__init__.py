@@ -1,0 +1,8 @@
+"""Pictures of results, drawn with matplotlib.
+
+Each function draws on the axes it is given, or on a new pyplot figure, and returns the axes.
+"""
+
+from ._charts import convergence, performance_profile, prices
+
+__all__ = ["convergence", "performance_profile", "prices"]

@@ -1,0 +1,157 @@
+"""Line charts: convergence, price trajectories and performance profiles."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._checks import real_array, whole_number
+from .._names import name_text
+from .._result import Progress, Result
+from ._canvas import legend, matplotlib, new_axes, tidy
+
+
+def convergence(result: Result, *, axes: Sequence[Any] | None = None) -> tuple[Any, Any]:
+    """Draw the objective and the bound by iteration, and below them the gap on a logarithmic scale.
+
+    Parameters
+    ----------
+    result : Result
+    axes : pair of matplotlib Axes, optional
+
+    Returns
+    -------
+    tuple of two Axes
+    """
+    upper, lower = new_axes((6, 5), nrows=2, sharex=True) if axes is None else axes
+    objective, bound, gap = (_finite(result.history[key]) for key in ("objective", "bound", "gap"))
+    steps = np.arange(1, len(gap) + 1)
+    style: dict[str, Any] = {"marker": "o" if len(steps) <= 60 else "", "markersize": 3.5}
+    lines = upper.plot(steps, objective, **style) + upper.plot(steps, bound, **style)
+    legend(upper, lines, ["best feasible objective", "dual bound"])
+    upper.set_ylabel("value")
+    _ignore_wild_start(upper, objective, bound)
+
+    # A logarithmic scale has no place for a gap of zero, so it is drawn at the rounding level.
+    lower.plot(steps, np.maximum(np.abs(gap), np.finfo(float).eps), color="C2", **style)
+    if np.isnan(gap).all():
+        lower.text(0.5, 0.5, "no finite gap", ha="center", color="0.4", transform=lower.transAxes)
+        lower.set_yticks([])
+    else:
+        lower.set_yscale("log")
+    lower.set(xlabel="iteration", ylabel="relative gap")
+    for ax in (upper, lower):
+        _count_iterations(ax, len(steps))
+    return upper, lower
+
+
+def prices(
+    progress: Sequence[Progress] | Any,
+    *,
+    names: Sequence[Hashable] | None = None,
+    most: int = 8,
+    ax: Any = None,
+) -> Any:
+    """Draw prices by iteration.
+
+    Parameters
+    ----------
+    progress : sequence of Progress, or array of shape (iterations, prices)
+        Collect it with ``progress = []`` and ``solve(callback=progress.append)``.
+    names : sequence, optional
+        A name for each price.
+    most : int
+        This many prices, the largest at the end, get a colour and a name. Up to 200 more are grey.
+    ax : matplotlib Axes, optional
+
+    Returns
+    -------
+    Axes
+    """
+    most = whole_number("most", most, least=0)
+    rows = [step.prices if isinstance(step, Progress) else step for step in progress]
+    values = _finite(real_array("progress", rows)) if rows else np.empty((0, len(names or ())))
+    if values.ndim != 2:
+        raise ValueError(
+            f"progress must hold a vector of prices for each iteration, not shape {values.shape}"
+        )
+    if names is not None and len(names) != values.shape[1]:
+        raise ValueError(f"names must have one name for each price ({values.shape[1]}), not {len(names)}")
+    ax = new_axes((7, 4)) if ax is None else ax
+    if values.size:
+        steps = np.arange(1, len(values) + 1)
+        order = np.argsort(-np.abs(values[-1]), kind="stable")
+        rest = order[most:]
+        if len(rest):
+            ax.plot(steps, values[:, rest[:: -(-len(rest) // 200)]], color="0.8", linewidth=0.6)
+        lines = [ax.plot(steps, values[:, k], marker="o" * (len(steps) == 1))[0] for k in order[:most]]
+        texts = [name_text(k if names is None else names[k]) for k in order[:most]]
+        if lines:
+            legend(ax, lines, texts, loc="upper left", bbox_to_anchor=(1, 1))
+    ax.set(xlabel="iteration", ylabel="price")
+    _count_iterations(ax, len(values))
+    return ax
+
+
+def performance_profile(times: Mapping[str, Sequence[float]], *, ax: Any = None) -> Any:
+    """Draw the share of problems that each solver finishes within a factor of the fastest.
+
+    This is the performance profile of Dolan and Moré (2002).
+
+    Parameters
+    ----------
+    times : mapping from a solver's name to its time on each problem
+        Infinity or NaN marks a failure.
+    ax : matplotlib Axes, optional
+
+    Returns
+    -------
+    Axes
+    """
+    table = real_array("times", list(times.values()))
+    if table.ndim != 2 or not table.size:
+        raise ValueError("times must give at least one solver a time for each problem")
+    if (table <= 0).any():
+        raise ValueError("times must be above 0; mark a failure with infinity")
+    table[np.isnan(table)] = np.inf
+    solved = np.isfinite(table)
+    ratios = np.divide(table, table.min(axis=0), out=np.full_like(table, np.inf), where=solved)
+    end = max(2, 1.5 * ratios[solved].max(initial=1))
+
+    ax = new_axes((6, 4)) if ax is None else ax
+    lines = []
+    for k, row in enumerate(ratios):
+        factors = np.unique([1, *row[np.isfinite(row)], end])
+        shares = (row <= factors[:, None]).mean(axis=1)
+        lines += ax.step(factors, shares, where="post", linewidth=2, linestyle=("-", "--", "-.", ":")[k % 4])
+    ticker = matplotlib("ticker")
+    ax.set_xscale("log", base=2 if end <= 64 else 10)
+    ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,.0f}×"))
+    ax.yaxis.set_major_formatter(ticker.PercentFormatter(1))
+    ax.set(
+        xlim=(1, end), ylim=(-0.02, 1.02), xlabel="time over the fastest solver's", ylabel="problems solved"
+    )
+    legend(ax, lines, list(map(str, times)), loc="upper left", bbox_to_anchor=(1, 1))
+    tidy(ax)
+    return ax
+
+
+def _finite(values: Any) -> Any:
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def _count_iterations(ax: Any, count: int) -> None:
+    ax.xaxis.set_major_locator(matplotlib("ticker").MaxNLocator(integer=True, min_n_ticks=1))
+    ax.set_xlim(0.7 - 0.02 * count, 1.02 * max(count, 1) + 0.3)
+    tidy(ax)
+
+
+def _ignore_wild_start(ax: Any, objective: Any, bound: Any) -> None:
+    """First values can be orders of magnitude off, and would flatten all the rest to a line."""
+    values = np.concatenate([objective, bound])
+    values = values[~np.isnan(values)]
+    if len(values) >= 8:
+        low, high = np.quantile(values, [0.15, 0.85])
+        kept = values[(values >= low - 20 * (high - low)) & (values <= high + 20 * (high - low))]
+        if len(kept) < len(values) and np.ptp(kept) > 1e-3 * np.abs(kept).max():
+            ax.set_ylim(kept.min() - 0.1 * np.ptp(kept), kept.max() + 0.1 * np.ptp(kept))

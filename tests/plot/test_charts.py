@@ -1,0 +1,44 @@
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from pricewise import plot
+
+
+def legend_texts(ax):
+    ax.figure.canvas.draw()
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def test_a_profile_steps_at_each_ratio_and_failures_never_count():
+    ax = plot.performance_profile({"a": [1, 4, np.inf, np.nan], r"_$\b$": [2, 1, 5, np.inf]})
+    first, second = ax.lines
+    assert first.get_xydata().tolist() == [[1, 0.25], [4, 0.5], [6, 0.5]]
+    assert second.get_xydata().tolist() == [[1, 0.5], [2, 0.75], [6, 0.75]]
+    assert legend_texts(ax) == ["a", r"_$\b$"]
+
+
+@pytest.mark.parametrize("times", [{}, {"a": []}, {"a": [1], "b": [1, 2]}, {"a": [0]}])
+def test_a_profile_refuses_bad_times(times):
+    with pytest.raises(ValueError, match="times must"):
+        plot.performance_profile(times)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("gap", [[], [np.inf], [np.inf, 0.5, 0.0]])
+def test_convergence_draws_any_history(gap):
+    gap = np.array(gap)
+    upper, lower = plot.convergence(SimpleNamespace(history={"objective": -gap, "bound": gap, "gap": gap}))
+    upper.figure.canvas.draw()
+    drawn = lower.lines[0].get_ydata()
+    assert (drawn > 0).tolist() == np.isfinite(gap).tolist()
+    assert drawn[1:2].tolist() == gap[1:2].tolist()
+
+
+def test_the_largest_final_prices_are_named():
+    ax = plot.prices([[9, 0, 0], [1, 3, -2]], names=["a", ("x", "y"), r"$\bad$"], most=2)
+    assert legend_texts(ax) == ["x -> y", r"$\bad$"]
+    assert [line.get_ydata().tolist() for line in ax.lines] == [[9, 1], [0, 3], [0, -2]]
+    with pytest.raises(ValueError, match="one name for each price"):
+        plot.prices([[1, 2]], names=["a"])
