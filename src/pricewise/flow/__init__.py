@@ -1,3 +1,6 @@
 """Convex-cost network flow."""
 
-__all__: list[str] = []
+from ._problem import NetworkFlow
+from ._result import Cut, Cycle, FlowResult
+
+__all__ = ["Cut", "Cycle", "FlowResult", "NetworkFlow"]

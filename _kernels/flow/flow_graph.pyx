@@ -1,0 +1,200 @@
+"""Products with the incidence matrix, and the structure of a graph.
+
+Arc j has two moves: 2j raises its flow, from tail to head, and 2j + 1 lowers it, from head to tail.
+The moves out of node i are `moves[starts[i]:starts[i + 1]]`, and `targets` holds where each leads.
+"""
+
+from cython.parallel cimport prange
+from libc.stdint cimport uint64_t
+from libc.string cimport memcpy, memset
+
+cdef enum:
+    PARALLEL_FROM = 100000
+    OCTAVES = 2048
+
+
+def differences(
+    const int[::1] tail, const int[::1] head, const double[::1] potential, double[::1] out, int threads,
+):
+    """The tail's potential less the head's."""
+    cdef Py_ssize_t j, arcs = tail.shape[0]
+    for j in prange(arcs, nogil=True, num_threads=threads, use_threads_if=arcs >= PARALLEL_FROM):
+        out[j] = potential[tail[j]] - potential[head[j]]
+
+
+def add_inflow(const int[::1] tail, const int[::1] head, const double[::1] flow, double[::1] total):
+    """Add to each node's `total` what flows in, less what flows out."""
+    cdef Py_ssize_t j
+    with nogil:
+        for j in range(tail.shape[0]):
+            if tail[j] != head[j]:
+                total[tail[j]] -= flow[j]
+                total[head[j]] += flow[j]
+
+
+def list_moves(const int[::1] tail, const int[::1] head, int[::1] starts, int[::1] moves, int[::1] targets):
+    """Group the moves by the node that they leave."""
+    cdef int i, j, at
+    with nogil:
+        starts[:] = 0
+        for j in range(tail.shape[0]):
+            starts[tail[j]] += 1
+            starts[head[j]] += 1
+        for i in range(1, starts.shape[0]):
+            starts[i] += starts[i - 1]
+        for j in range(tail.shape[0] - 1, -1, -1):
+            at = starts[tail[j]] = starts[tail[j]] - 1
+            moves[at], targets[at] = 2 * j, head[j]
+            at = starts[head[j]] = starts[head[j]] - 1
+            moves[at], targets[at] = 2 * j + 1, tail[j]
+
+
+cdef inline int find(int* parent, int i) noexcept nogil:
+    while parent[i] != i:
+        parent[i] = parent[parent[i]]
+        i = parent[i]
+    return i
+
+
+def components(const int[::1] tail, const int[::1] head, int[::1] label):
+    """Number the connected components in the order of their first nodes, and count them."""
+    cdef int i, j, a, b, count = 0
+    with nogil:
+        for i in range(label.shape[0]):
+            label[i] = i
+        for j in range(tail.shape[0]):
+            a, b = find(&label[0], tail[j]), find(&label[0], head[j])
+            label[max(a, b)] = min(a, b)
+        for i in range(label.shape[0]):
+            if label[i] == i:
+                label[i] = count
+                count += 1
+            else:
+                label[i] = label[label[i]]
+    return count
+
+
+def strong_components(
+    const int[::1] starts, const int[::1] moves, const int[::1] targets, const unsigned char[::1] allowed,
+    int[::1] label, int[:, ::1] work,
+):
+    """Number the strong components (Tarjan, 1972) so that allowed moves never descend, and count them.
+
+    `work` is 5 × nodes.
+    """
+    cdef int nodes = label.shape[0], root, i, k, at, depth, held = 0, clock = 0, count = 0
+    cdef int[::1] seen = work[0], low = work[1], cursor = work[2], path = work[3], stack = work[4]
+    with nogil:
+        seen[:] = 0
+        label[:] = -1
+        for root in range(nodes):
+            if seen[root]:
+                continue
+            path[0], depth = root, 0
+            while depth >= 0:
+                i = path[depth]
+                if not seen[i]:
+                    clock += 1
+                    seen[i], low[i], cursor[i], stack[held] = clock, clock, starts[i], i
+                    held += 1
+                for at in range(cursor[i], starts[i + 1]):
+                    k = targets[at]
+                    if allowed[moves[at]]:
+                        if not seen[k]:
+                            cursor[i] = at
+                            depth += 1
+                            path[depth] = k
+                            break
+                        if label[k] < 0:
+                            low[i] = min(low[i], low[k])
+                else:
+                    depth -= 1
+                    if low[i] == seen[i]:
+                        while label[i] < 0:
+                            held -= 1
+                            label[stack[held]] = count
+                        count += 1
+        for i in range(nodes):
+            label[i] = count - 1 - label[i]
+    return count
+
+
+def spread(
+    const int[::1] starts, const int[::1] moves, const int[::1] targets, const unsigned char[::1] allowed,
+    unsigned char[::1] reached, int[::1] queue,
+):
+    """Extend `reached` to every node that allowed moves lead to."""
+    cdef int i, at, first = 0, last = 0
+    with nogil:
+        for i in range(reached.shape[0]):
+            if reached[i]:
+                queue[last] = i
+                last += 1
+        while first < last:
+            i = queue[first]
+            first += 1
+            for at in range(starts[i], starts[i + 1]):
+                if allowed[moves[at]] and not reached[targets[at]]:
+                    reached[targets[at]] = 1
+                    queue[last] = targets[at]
+                    last += 1
+
+
+cdef inline int octave(double weight) noexcept nogil:
+    """The binary exponent, counted down from the largest."""
+    cdef uint64_t bits
+    memcpy(&bits, &weight, 8)
+    return OCTAVES - 1 - <int>((bits >> 52) & (OCTAVES - 1))
+
+
+def drain(
+    const int[::1] tail, const int[::1] head, const double[::1] weight, double[::1] surplus,
+    double[::1] flow, int[::1] order, int[:, ::1] work,
+):
+    """Cancel `surplus` by changing `flow` on a spanning forest of the heaviest arcs, ignoring bounds.
+
+    Weights are ranked to a factor of two, and arcs of no weight are left out. `work` is 3 × nodes.
+    """
+    cdef int nodes = surplus.shape[0], used = 0, i, j, k, a, b, at
+    cdef int[OCTAVES + 1] place
+    cdef int[::1] parent = work[0], degree = work[1], arcs_xor = work[2]
+    with nogil:
+        memset(place, 0, sizeof(place))
+        for j in range(tail.shape[0]):
+            if weight[j] > 0:
+                place[octave(weight[j]) + 1] += 1
+                used += 1
+        for k in range(OCTAVES):
+            place[k + 1] += place[k]
+        for j in range(tail.shape[0]):
+            if weight[j] > 0:
+                k = octave(weight[j])
+                order[place[k]] = j
+                place[k] += 1
+        for i in range(nodes):
+            parent[i], degree[i], arcs_xor[i] = i, 0, 0
+        k = 1
+        for at in range(used):
+            j = order[at]
+            a, b = find(&parent[0], tail[j]), find(&parent[0], head[j])
+            if a != b:
+                parent[max(a, b)] = min(a, b)
+                degree[tail[j]] += 1
+                degree[head[j]] += 1
+                arcs_xor[tail[j]] ^= j
+                arcs_xor[head[j]] ^= j
+                k += 1
+                if k == nodes:
+                    break
+        # At a leaf, the exclusive or of its arcs is its one arc.
+        for k in range(nodes):
+            i = k
+            while i <= k and degree[i] == 1:
+                j = arcs_xor[i]
+                a = tail[j] ^ head[j] ^ i
+                flow[j] += surplus[i] if tail[j] == i else -surplus[i]
+                surplus[a] += surplus[i]
+                surplus[i], degree[i] = 0, 0
+                degree[a] -= 1
+                arcs_xor[a] ^= j
+                i = a

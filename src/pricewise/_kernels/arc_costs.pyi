@@ -1,0 +1,17 @@
+from .._types import Indices, Vector
+
+def derivative(kind: Indices, shape: Vector, order: int, flow: Vector, out: Vector, threads: int) -> None: ...
+def respond(
+    kind: Indices,
+    shape: Vector,
+    lower: Vector,
+    upper: Vector,
+    drop: Vector,
+    blur: Vector | None,
+    flow: Vector,
+    conjugate: Vector,
+    threads: int,
+) -> None: ...
+def chords(
+    kind: Indices, shape: Vector, flow: Vector, marginal: Vector, slopes: Vector, rise: Vector, threads: int
+) -> None: ...

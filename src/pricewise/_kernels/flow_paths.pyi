@@ -1,0 +1,24 @@
+from .._types import Indices, Vector
+
+def push_relabel(
+    starts: Indices,
+    moves: Indices,
+    targets: Indices,
+    lower: Vector,
+    upper: Vector,
+    flow: Vector,
+    surplus: Vector,
+    sweeps: int,
+    work: Indices,
+) -> bool: ...
+def shorten(
+    starts: Indices,
+    moves: Indices,
+    targets: Indices,
+    length: Vector,
+    pad: float,
+    distance: Vector,
+    effort: int,
+    cycle: Indices,
+    work: Indices,
+) -> int: ...

@@ -1,0 +1,178 @@
+"""What all costs share."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._checks import check_range, label, real_array, vector
+from .._types import Indices, Names, Vector
+from ._curves import LINEAR, Curves
+
+
+@dataclass(frozen=True)
+class Arcs:
+    """The arcs that a cost is laid over."""
+
+    size: int
+    names: Names = None
+    attributes: Sequence[Mapping[Hashable, Any]] | None = None
+
+    def at(self, positions: Indices) -> "Arcs":
+        """Some of the arcs, under the names or numbers that they have among all."""
+        where = positions.tolist()
+        names = where if self.names is None else [self.names[j] for j in where]
+        return Arcs(len(where), names, self.attributes and [self.attributes[j] for j in where])
+
+    def vector(self, name: str, value: Any, default: float | None = None, **rules: Any) -> Vector:
+        """A checked number for each arc. A string names an edge attribute."""
+        if isinstance(value, str):
+            if self.attributes is None:
+                raise TypeError(f"{name} names the edge attribute {value!r}, which needs from_graph")
+            key, value = value, [data.get(value, default) for data in self.attributes]
+            for j, item in enumerate(value):
+                if item is None:
+                    raise ValueError(f"{label('arc', j, self.names)} has no attribute {key!r} for {name}")
+                if isinstance(item, str):
+                    raise TypeError(
+                        f"{name} must be a number, but is {item!r} for {label('arc', j, self.names)}"
+                    )
+        return vector(name, value, self.size, "arc", self.names, default=default, **rules)
+
+
+class Parameter:
+    """A copy of a cost's argument. Arrays are checked in full once the arcs and their names are known."""
+
+    def __init__(self, name: str, value: Any, **rules: Any) -> None:
+        self.name, self.rules = name, rules
+        self.value: Any = value
+        if isinstance(value, Mapping):
+            self.value = dict(value)
+        elif not isinstance(value, str):
+            self.value = real_array(name, value)
+            if self.value.ndim == 0:
+                check_range(name, self.value, "arc", **rules)
+
+    def over(self, arcs: Arcs) -> Vector:
+        return arcs.vector(self.name, self.value, **self.rules)
+
+    def __repr__(self) -> str:
+        with np.printoptions(threshold=6):
+            return (
+                f"{self.name}={self.value!r}" if isinstance(self.value, str) else f"{self.name}={self.value}"
+            )
+
+
+class Cost:
+    """The base of all costs. Its methods take one number for each arc, or a single one for all."""
+
+    def _curves(self, arcs: Arcs) -> Curves:
+        raise NotImplementedError
+
+    def _lower(self, arcs: Arcs, curves: Curves) -> Vector:
+        """The lower bounds that hold unless the user gives others."""
+        return curves.least
+
+    def _size(self) -> int | None:
+        """The number of arcs, if the parameters tell."""
+        given = (item.value for item in vars(self).values() if isinstance(item, Parameter))
+        return next((len(value) for value in given if np.ndim(value) == 1), None)
+
+    def _price(self) -> "Cost | None":
+        """This cost, if it is linear."""
+        return None
+
+    def _laid_over(self, name: str, numbers: Any) -> tuple[Arcs, Curves, Vector, Any]:
+        array, size = real_array(name, numbers), self._size()
+        arcs = Arcs(array.size if size is None else size)
+        return (
+            arcs,
+            self._curves(arcs),
+            arcs.vector(name, array),
+            0 if size is None and not array.ndim else ...,
+        )
+
+    def _derivative(self, order: int, flow: Any) -> Any:
+        _, curves, x, pick = self._laid_over("flow", flow)
+        inside = np.clip(x, curves.least, curves.most)
+        return np.where(x == inside, curves.derivative(order, inside), np.nan if order else np.inf)[pick]
+
+    def _respond(self, drop: Any) -> tuple[Any, Any]:
+        arcs, curves, y, pick = self._laid_over("drop", drop)
+        flow, conjugate = curves.respond(y, self._lower(arcs, curves), curves.most)
+        return flow[pick], conjugate[pick]
+
+    def value(self, flow: Any) -> Any:
+        """The cost φ(x) of each arc; infinite outside its domain."""
+        return self._derivative(0, flow)
+
+    def slope(self, flow: Any) -> Any:
+        """The marginal cost φ′(x); NaN outside the domain."""
+        return self._derivative(1, flow)
+
+    def curvature(self, flow: Any) -> Any:
+        """φ″(x); NaN outside the domain."""
+        return self._derivative(2, flow)
+
+    def response(self, drop: Any) -> Any:
+        """The flow x that maximises y x - φ(x), for a `drop` y: the tail's potential less the head's."""
+        return self._respond(drop)[0]
+
+    def conjugate(self, drop: Any) -> Any:
+        """φ*(y), the greatest value of y x - φ(x)."""
+        return self._respond(drop)[1]
+
+    def __add__(self, other: "Cost") -> "Cost":
+        if not isinstance(other, Cost):
+            return NotImplemented
+        if other._price():
+            return Priced(self, other)
+        if self._price():
+            return Priced(other, self)
+        raise TypeError("only a Linear cost can be added to another; write any other sum as a Custom cost")
+
+    def __repr__(self) -> str:
+        shown = (repr(item) for item in vars(self).values() if isinstance(item, Parameter))
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+
+class Priced(Cost):
+    """A cost plus a linear one, on the domain of the first."""
+
+    def __init__(self, cost: Cost, linear: Cost) -> None:
+        self._cost, self._linear = cost, linear
+
+    def _curves(self, arcs: Arcs) -> Curves:
+        return self._cost._curves(arcs).priced(self._linear._curves(arcs).price)
+
+    def _lower(self, arcs: Arcs, curves: Curves) -> Vector:
+        return self._cost._lower(arcs, curves)
+
+    def _size(self) -> int | None:
+        return self._cost._size() or self._linear._size()
+
+    def _price(self) -> Cost | None:
+        return self if self._cost._price() else None
+
+    def __repr__(self) -> str:
+        return f"{self._cost!r} + {self._linear!r}"
+
+
+def curves_of(
+    size: int,
+    kind: Any,
+    *,
+    price: Any = 0.0,
+    weight: Any = 1.0,
+    scale: Any = 1.0,
+    exponent: Any = 2.0,
+    least: Any = -np.inf,
+    most: Any = np.inf,
+) -> Curves:
+    """Curves of one family. An arc of no weight is linear."""
+    shape = np.empty((size, 4))
+    for column, values in enumerate((price, weight, scale, exponent)):
+        shape[:, column] = values
+    kinds = np.full(size, np.where(weight == 0, LINEAR, kind), np.int8)
+    return Curves(kinds, shape, np.full(size, least, np.float64), np.full(size, most, np.float64))

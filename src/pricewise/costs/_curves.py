@@ -1,0 +1,84 @@
+"""Costs laid out arc by arc, as the kernels read them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._kernels import arc_costs
+from .._types import Indices, Mask, Vector
+from ._callables import Callables
+
+# The kinds and the columns of a shape are those of the arc_costs kernels.
+LINEAR, QUADRATIC, POWER, QUEUEING, CUSTOM = range(5)
+PRICE, WEIGHT, SCALE, EXPONENT = range(4)
+
+
+@dataclass(frozen=True, eq=False)
+class Curves:
+    """A cost for each arc. The kernels see only the price of a custom arc; its functions add the rest."""
+
+    kind: Indices
+    shape: Vector
+    least: Vector  # the domain, less the capacity itself for a queue
+    most: Vector
+    custom: tuple[tuple[Indices, Callables], ...] = ()
+    threads: int = 1
+
+    @classmethod
+    def join(cls, size: int, parts: Sequence[tuple[Indices, "Curves"]]) -> "Curves":
+        """Parts that cover `size` arcs, each at its positions."""
+        kind, shape, least, most = np.empty(size, np.int8), np.empty((size, 4)), *np.empty((2, size))
+        for at, part in parts:
+            kind[at], shape[at], least[at], most[at] = part.kind, part.shape, part.least, part.most
+        custom = tuple((at[arcs], functions) for at, part in parts for arcs, functions in part.custom)
+        return cls(kind, shape, least, most, custom)
+
+    def only(self, keep: Mask) -> "Curves":
+        """The arcs that `keep` marks."""
+        position = np.cumsum(keep) - 1
+        custom = tuple((position[at[keep[at]]], f.only(keep[at])) for at, f in self.custom if keep[at].any())
+        shape = self.shape.compress(keep, axis=0)
+        return Curves(self.kind[keep], shape, self.least[keep], self.most[keep], custom, self.threads)
+
+    def priced(self, price: Vector) -> "Curves":
+        """These costs plus `price` × flow."""
+        shape = self.shape.copy()
+        shape[:, PRICE] += price
+        return replace(self, shape=shape)
+
+    @property
+    def price(self) -> Vector:
+        return self.shape[:, PRICE]
+
+    def derivative(self, order: int, flow: Vector) -> Vector:
+        """Each arc's cost (`order` 0), slope (1) or curvature (2)."""
+        out = np.empty(len(flow))
+        arc_costs.derivative(self.kind, self.shape, order, flow, out, self.threads)
+        for at, functions in self.custom:
+            out[at] += functions.derivative(order, flow[at])
+        return out
+
+    def respond(
+        self, drop: Vector, lower: Vector, upper: Vector, blur: Vector | None = None
+    ) -> tuple[Vector, Vector]:
+        """The flow within the bounds that maximises `drop` × flow - cost, and that maximum."""
+        flow, conjugate = np.empty(len(drop)), np.empty(len(drop))
+        arc_costs.respond(self.kind, self.shape, lower, upper, drop, blur, flow, conjugate, self.threads)
+        for at, functions in self.custom:
+            flow[at], conjugate[at] = functions.respond(drop[at] - self.price[at], lower[at], upper[at])
+        return flow, conjugate
+
+    def chords(self, flow: Vector, marginal: Vector, slope: Vector, rise: Vector) -> None:
+        """Write the `slope` at `flow`, and its mean `rise` from there to where it equals `marginal`."""
+        arc_costs.chords(self.kind, self.shape, flow, marginal, slope, rise, self.threads)
+        for at, functions in self.custom:
+            own, rise[at] = functions.chords(flow[at], marginal[at] - self.price[at])
+            slope[at] += own
+
+    def far_slope(self, sign: int) -> Vector:
+        """The cost of each further unit as the flow goes to `sign` × infinity."""
+        slope = np.where(self.kind == LINEAR, sign * self.price, np.inf)
+        for at, functions in self.custom:
+            slope[at] = sign * self.price[at] + functions.far_slope(sign)
+        return slope

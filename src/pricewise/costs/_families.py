@@ -1,0 +1,249 @@
+"""The costs that users name."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._checks import label, positions, reject
+from .._types import Indices, Vector
+from ._base import Arcs, Cost, Parameter, curves_of
+from ._callables import Callables, Function
+from ._curves import CUSTOM, LINEAR, POWER, QUADRATIC, QUEUEING, Curves
+
+
+class Linear(Cost):
+    """`unit_cost` × x, on x ≥ 0 unless the problem's `lower` says otherwise.
+
+    Examples
+    --------
+    >>> from pricewise.costs import Linear, Quadratic
+    >>> (Quadratic(2) + Linear([0, 1])).value(3)
+    array([ 9., 12.])
+    """
+
+    def __init__(self, unit_cost: Any) -> None:
+        self._unit_cost = Parameter("unit_cost", unit_cost)
+
+    def _curves(self, arcs: Arcs) -> Curves:
+        return curves_of(arcs.size, LINEAR, price=self._unit_cost.over(arcs))
+
+    def _lower(self, arcs: Arcs, curves: Curves) -> Vector:
+        return np.zeros(arcs.size)
+
+    def _price(self) -> Cost:
+        return self
+
+
+class Quadratic(Cost):
+    """`resistance` × x² / 2, in either direction: a resistor, whose drop is `resistance` × x."""
+
+    def __init__(self, resistance: Any = 1.0) -> None:
+        self._resistance = Parameter("resistance", resistance, least=0)
+
+    def _curves(self, arcs: Arcs) -> Curves:
+        return curves_of(arcs.size, QUADRATIC, weight=self._resistance.over(arcs))
+
+
+class Power(Cost):
+    """`weight` × |x|ᵖ / p for an `exponent` p above 1, in either direction.
+
+    The drop is `weight` × |x|ᵖ⁻¹ along the flow, so p is 3 for a Darcy-Weisbach pipe and 2.852 for a
+    Hazen-Williams one.
+    """
+
+    def __init__(self, exponent: Any, weight: Any = 1.0) -> None:
+        self._exponent = Parameter("exponent", exponent, least=1, strict=True)
+        self._weight = Parameter("weight", weight, least=0)
+
+    def _curves(self, arcs: Arcs) -> Curves:
+        p = self._exponent.over(arcs)
+        kind = np.where(p == 2, QUADRATIC, POWER)
+        return curves_of(arcs.size, kind, weight=self._weight.over(arcs), exponent=p)
+
+
+class Queueing(Cost):
+    """`weight` × x / (`capacity` - x) on 0 ≤ x < `capacity`: the mean occupancy of an M/M/1 queue.
+
+    An arc of no capacity is closed, and one of infinite capacity costs nothing.
+
+    Examples
+    --------
+    >>> from pricewise.costs import Queueing
+    >>> Queueing(1).response([0.5, 4.0])
+    array([0. , 0.5])
+    """
+
+    def __init__(self, capacity: Any, weight: Any = 1.0) -> None:
+        self._capacity = Parameter("capacity", capacity, least=0, finite=False)
+        self._weight = Parameter("weight", weight, least=0, strict=True)
+
+    def _curves(self, arcs: Arcs) -> Curves:
+        c = self._capacity.over(arcs)
+        kind = np.where((c > 0) & (c < np.inf), QUEUEING, LINEAR)
+        return curves_of(arcs.size, kind, weight=self._weight.over(arcs), scale=c, least=0.0, most=c)
+
+
+class BPR(Cost):
+    """A road whose travel time is `free_time` × (1 + `alpha` (x / `capacity`)^`beta`), on x ≥ 0.
+
+    The cost is the integral of the travel time (Beckmann, McGuire and Winsten, 1956), whose minimum
+    is the drivers' own equilibrium. With `total`, it is x times the travel time, whose minimum is the
+    system's optimum. The flow may exceed `capacity`, but a road of no capacity is closed.
+    """
+
+    def __init__(
+        self, free_time: Any, capacity: Any, alpha: Any = 0.15, beta: Any = 4.0, *, total: bool = False
+    ) -> None:
+        self._free_time = Parameter("free_time", free_time, least=0)
+        self._capacity = Parameter("capacity", capacity, least=0, finite=False)
+        self._alpha = Parameter("alpha", alpha, least=0)
+        self._beta = Parameter("beta", beta, least=0)
+        self._total = total
+
+    def _curves(self, arcs: Arcs) -> Curves:
+        time, c, beta = self._free_time.over(arcs), self._capacity.over(arcs), self._beta.over(arcs)
+        delay = time * self._alpha.over(arcs) * (beta + 1 if self._total else 1)
+        return curves_of(
+            arcs.size,
+            POWER,
+            price=time + delay * (beta == 0),
+            weight=delay * ((c > 0) & (c < np.inf) & (beta > 0)),
+            scale=c,
+            exponent=beta + 1,
+            least=0.0,
+            most=np.where(c > 0, np.inf, 0.0),
+        )
+
+
+class Mixed(Cost):
+    """Different costs on different arcs.
+
+    Parameters
+    ----------
+    parts : iterable of (arcs, Cost)
+        `arcs` is a mask, a slice, or a sequence of positions or of arc names; the cost's parameters
+        follow its order. Every arc is in exactly one part.
+
+    Examples
+    --------
+    >>> from pricewise.costs import Linear, Mixed, Queueing
+    >>> Mixed([([0, 2], Queueing([2, 3])), ([1], Linear(5))]).value([1, 1, 1])
+    array([1. , 5. , 0.5])
+    """
+
+    def __init__(self, parts: Iterable[tuple[Any, Cost]]) -> None:
+        self._parts: list[tuple[Any, Cost]] = []
+        for part in parts:
+            if not (isinstance(part, tuple | list) and len(part) == 2 and isinstance(part[1], Cost)):
+                raise TypeError(f"each part of Mixed must be a pair (arcs, cost), not {part!r}")
+            chosen, cost = part
+            if not isinstance(chosen, slice | Iterable) or isinstance(chosen, str):
+                raise TypeError(f"Mixed's arcs must be a mask, a slice or a sequence, not {chosen!r}")
+            if not isinstance(chosen, slice):
+                chosen = chosen.tolist() if isinstance(chosen, np.ndarray) else list(chosen)
+            self._parts.append((chosen, cost))
+
+    def _placed(self, arcs: Arcs) -> list[tuple[Indices, Cost]]:
+        placed = [(_positions_of(chosen, arcs), cost) for chosen, cost in self._parts]
+        times = np.bincount(
+            np.concatenate([np.empty(0, int), *(at for at, _ in placed)]), minlength=arcs.size
+        )
+        if (times != 1).any():
+            first = int(np.argmax(times != 1))
+            raise ValueError(f"Mixed gives {label('arc', first, arcs.names)} {times[first]} costs, not one")
+        return placed
+
+    def _curves(self, arcs: Arcs) -> Curves:
+        return Curves.join(arcs.size, [(at, cost._curves(arcs.at(at))) for at, cost in self._placed(arcs)])
+
+    def _lower(self, arcs: Arcs, curves: Curves) -> Vector:
+        lower = np.empty(arcs.size)
+        for at, cost in self._placed(arcs):
+            lower[at] = cost._lower(arcs.at(at), replace(curves, least=curves.least[at]))
+        return lower
+
+    def __repr__(self) -> str:
+        return f"Mixed({', '.join(repr(cost) for _, cost in self._parts)})"
+
+
+def _positions_of(chosen: Any, arcs: Arcs) -> Indices:
+    if isinstance(chosen, slice):
+        return np.arange(arcs.size)[chosen]
+    if chosen and isinstance(chosen[0], bool | np.bool_):
+        if len(chosen) != arcs.size:
+            raise ValueError(f"Mixed's mask must have an entry for each arc ({arcs.size}), not {len(chosen)}")
+        return np.flatnonzero(chosen)
+    if arcs.names is None or not chosen or isinstance(chosen[0], int | np.integer):
+        return positions("Mixed's arcs", chosen, arcs.size, "arc")
+    place = {name: j for j, name in enumerate(arcs.names)}
+    for name in chosen:
+        if name not in place:
+            raise ValueError(f"Mixed names arc {name!r}, which the problem does not have")
+    return np.array([place[name] for name in chosen])
+
+
+class Custom(Cost):
+    """Any convex, differentiable cost, from NumPy functions.
+
+    Parameters
+    ----------
+    value, slope, curvature : callable
+        φ, φ′ and φ″. Each takes an array with a flow for every arc that has this cost, in their order,
+        and returns an array of that shape. Without `curvature`, differences of `slope` stand in.
+    lower, upper : float or array
+        The ends of the domain. The cost may be infinite at them.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pricewise.costs import Custom
+    >>> Custom(np.cosh, np.sinh).response([0.0, 1.0]).round(4)
+    array([0.    , 0.8814])
+    """
+
+    def __init__(
+        self,
+        value: Function,
+        slope: Function,
+        curvature: Function | None = None,
+        *,
+        lower: Any = -np.inf,
+        upper: Any = np.inf,
+    ) -> None:
+        self._functions = value, slope, curvature
+        for name, function in (("value", value), ("slope", slope), ("curvature", curvature)):
+            if not callable(function) and (function is not None or name != "curvature"):
+                raise TypeError(f"Custom's {name} must be callable, not {type(function).__name__}")
+        self._least = Parameter("lower", lower, finite=False)
+        self._most = Parameter("upper", upper, finite=False)
+
+    def _curves(self, arcs: Arcs) -> Curves:
+        least, most = self._least.over(arcs), self._most.over(arcs)
+        if not (least < most).all():
+            reject("Custom's lower", least, least >= most, "below its upper", "arc", arcs.names)
+        functions = Callables(self._functions, least, most, arcs.names, slice(None))
+        _check_convex(functions, arcs)
+        curves = curves_of(arcs.size, CUSTOM, least=least, most=most)
+        return replace(curves, custom=((np.arange(arcs.size), functions),))
+
+
+def _check_convex(functions: Callables, arcs: Arcs) -> None:
+    """A wrong slope would make the bound wrong, so it is tried at a few flows: each chord of a convex
+    function lies between the slopes at its ends."""
+    low = np.maximum(functions.least, np.minimum(functions.most, 1.0) - 2)
+    high = np.minimum(functions.most, low + 2)
+    points = [low + share * (high - low) for share in (0.1, 0.11, 0.6, 0.61, 0.9)]
+    values, slopes = ([functions.derivative(order, x) for x in points] for order in (0, 1))
+    for k in range(len(points) - 1):
+        with np.errstate(all="ignore"):
+            width, gain = points[k + 1] - points[k], values[k + 1] - values[k]
+            slack = 1e-6 * np.abs(gain) + 1e-10 * (1 + np.abs(values[k]))
+            bad = (gain < slopes[k] * width - slack) | (gain > slopes[k + 1] * width + slack)
+        if bad.any():
+            j = int(np.argmax(bad))
+            raise ValueError(
+                f"Custom's value is not convex, or slope is not its derivative, between flows of "
+                f"{points[k][j]:g} and {points[k + 1][j]:g} on {label('arc', j, arcs.names)}"
+            )

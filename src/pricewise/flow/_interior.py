@@ -1,0 +1,161 @@
+"""Primal-dual interior-point steps (Mehrotra, 1992), each a pair of solves in one weighted Laplacian.
+
+Each arc carries a marginal cost of its own beside its flow, and the step's curvature is that of the
+chord between the two on the arc's characteristic. A tangent would overshoot near a queue's capacity and
+vanish at an idle pipe; the chord does for any cost what z / s does for a bound.
+"""
+
+import math
+
+import numpy as np
+
+from .._kernels import flow_interior as kernels
+from .._types import Mask, Vector
+from ..costs._curves import QUADRATIC
+from ..linalg.laplacian import Laplacian
+from ._network import Network
+
+# The rows of the state, as the kernels name them.
+X, V, SL, SU, ZL, ZU, SLOPE, RISE, W, PULL, DX, DZL, DZU = range(13)
+_NO_BOUND = 1e100
+_PREDICTOR_RTOL = 0.1
+_CORRECTOR_RTOL = 0.1
+_TIGHT_RTOL = 1e-3
+_TO_BOUNDARY = 0.99
+_INSET = 0.3
+_LEAST_CURVATURE = 1e-2
+
+
+class InteriorPoint:
+    """An iterate, for a network without self-loops that has a flow strictly within its bounds."""
+
+    def __init__(self, network: Network, feasible: Vector) -> None:
+        self._network, graph = network, network.graph
+        self._laplacian = Laplacian(graph.tail, graph.head, graph.nodes)
+        self._lower = np.where(network.lower > -_NO_BOUND, network.lower, -np.inf)
+        self._upper = np.where(network.upper < _NO_BOUND, network.upper, np.inf)
+        self._bounds = int(np.isfinite(self._lower).sum() + np.isfinite(self._upper).sum())
+        self._all_linear = bool(network.linear.all())
+        self._one_step = not self._bounds and bool((network.curves.kind == QUADRATIC).all())
+        self._state = np.zeros((13, graph.arcs))
+        self._typical = self._typical_flow(feasible)
+        self.potentials = np.zeros(graph.nodes)
+        self.slackness = self.error = math.inf
+
+    @property
+    def flow(self) -> Vector:
+        return self._state[X]
+
+    @property
+    def weight(self) -> Vector:
+        """How readily each arc takes more flow."""
+        return self._state[W]
+
+    def _typical_flow(self, feasible: Vector) -> float:
+        """The size of the flows that the supplies and bounds force, or that the costs invite."""
+        network = self._network
+        wanted, _ = network.curves.respond(np.zeros(len(feasible)), self._lower, self._upper)
+        typical = 0.0
+        for flows, middle in ((np.abs(feasible), np.mean), (np.abs(wanted), np.median)):
+            flows = flows[(flows > 0) & (flows < np.inf)]
+            typical = max(typical, float(middle(flows)) if len(flows) else 0.0)
+        widths = self._upper - self._lower
+        return typical or float(widths.min(initial=1.0, where=widths < np.inf))
+
+    def _place(self, flow: Vector, inset: Vector) -> None:
+        state = self._state
+        inset = np.maximum(inset, 1e-9 * np.abs(flow))
+        inset = np.minimum(inset, _INSET * (self._upper - self._lower))
+        state[X] = np.clip(flow, self._lower + inset, self._upper - inset)
+        state[SL] = np.maximum(state[X] - self._lower, inset)
+        state[SU] = np.maximum(self._upper - state[X], inset)
+        state[V] = self._network.curves.derivative(1, state[X])
+
+    def _centre(self, level: float) -> None:
+        state = self._state
+        state[ZL], state[ZU] = level / state[SL], level / state[SU]
+        self._level, self.slackness = level, level * self._bounds
+
+    def start_cold(self) -> None:
+        network, state = self._network, self._state
+        self.potentials = np.zeros(network.graph.nodes)
+        self._place(network.clip(0.0), np.full(network.graph.arcs, self._typical))
+        slack = np.minimum(state[SL], state[SU])
+        if slack.max() > self._typical:
+            # An arc far from its bounds starts with the chord up to a typical flow.
+            state[V] = network.curves.derivative(1, state[X] + self._typical * (slack > 2 * self._typical))
+        self._centre(float(np.mean(np.abs(state[V]) * np.minimum(slack, self._typical))) or self._typical)
+
+    def start_warm(self, flow: Vector, potentials: Vector, gap: float) -> None:
+        """Start near a feasible `flow` and `potentials`, as far inside as their `gap` calls for."""
+        network, state = self._network, self._state
+        level = gap / network.graph.arcs
+        self.potentials = potentials.copy()
+        drop = network.graph.drops(potentials)
+        with np.errstate(all="ignore"):
+            reduced = np.abs(network.curves.derivative(1, flow) - drop)
+            bend = np.sqrt(level * network.curves.derivative(2, flow))
+            firmness = np.nan_to_num(np.fmax(reduced, bend), nan=0.0, posinf=0.0)
+        scale = math.sqrt(level * float(np.abs(drop).mean()) / self._typical)
+        self._place(flow, level / np.maximum(firmness, max(scale, level / self._typical)))
+        self._centre(level)
+        state[V] = np.where(network.linear, state[V], drop + state[ZL] - state[ZU])
+
+    def step(self) -> dict[str, float] | None:
+        """Take one step; None if the numbers have broken down."""
+        network, state = self._network, self._state
+        ends = network.graph.tail, network.graph.head
+        network.curves.chords(state[X], state[V], state[SLOPE], state[RISE])
+        rhs = network.supply.copy()
+        # Without some curvature, flow round a cycle that costs nothing would grow without end.
+        least = _LEAST_CURVATURE * self._level / self._typical**2
+        kernels.weigh(*ends, self.potentials, 0.0 if self._one_step else least, state, rhs)
+        self._laplacian.update(state[W])
+        rtol = (
+            1e-11
+            if self._one_step
+            else _TIGHT_RTOL
+            if self._all_linear or not self._bounds
+            else _PREDICTOR_RTOL
+        )
+        change, count, _ = self._laplacian.solve(rhs, rtol=rtol)
+        primal, dual, by_slack, by_price, by_both, bend = kernels.direction(*ends, change, state)
+        if self._bounds:
+            a, b = self._lengths(primal, dual, 1.0)
+            left = max(self.slackness + a * by_slack + b * by_price + a * b * by_both, 0.0)
+            target = self._level * min(max((left / self.slackness) ** 3, 1e-4), 1.0)
+            rhs = network.supply.copy()
+            kernels.aim(*ends, target, 1.0 if min(a, b) > 0.1 else a * b, state, rhs)
+            change, more, _ = self._laplacian.solve(
+                rhs, rtol=_TIGHT_RTOL if self._all_linear else _CORRECTOR_RTOL, start=change
+            )
+            count += more
+            primal, dual, *_, bend = kernels.direction(*ends, change, state)
+        if not math.isfinite(bend + primal + dual):
+            return None
+        a, b = self._lengths(primal, dual, _TO_BOUNDARY)
+        self.slackness = kernels.advance(self._lower, self._upper, a, b, state)
+        self.potentials = self.potentials + b * change
+        self._level = (
+            self.slackness / self._bounds
+            if self._bounds
+            else max(min(0.1 * self._level, bend), 1e-3 * self._level)
+        )
+        self.error = self.slackness + bend
+        if not 1e-290 < self._level < math.inf:
+            return None
+        return {"step": min(a, b), "cg_iterations": count}
+
+    def _lengths(self, primal: float, dual: float, fraction: float) -> tuple[float, float]:
+        if not self._all_linear:
+            primal = dual = max(primal, dual)
+        return fraction / max(primal, fraction), fraction / max(dual, fraction)
+
+    def held(self) -> tuple[Mask, Mask]:
+        """The arcs bound for their lower and upper bounds: those whose slack the last step shrank by
+        a greater share than its multiplier (El-Bakry, Tapia and Zhang, 1994)."""
+        state = self._state
+        with np.errstate(invalid="ignore", over="ignore"):
+            low = state[DX] * state[ZL] < state[DZL] * state[SL]
+            high = -state[DX] * state[ZU] < state[DZU] * state[SU]
+        return low & (state[SL] <= state[SU]), high & (state[SU] < state[SL])

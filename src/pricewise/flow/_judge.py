@@ -1,0 +1,125 @@
+"""The best flow and the best bound so far, and the proof that all methods share."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from .._checks import labels
+from .._result import Status
+from .._types import Vector
+from ..linalg.cg import dot
+from ._graph import EPS, Pause
+from ._network import ROUNDING, Network
+from ._result import Cut, Cycle, Labels
+
+
+class FlowJudge:
+    """Checks every flow and every set of potentials against the problem's own data."""
+
+    def __init__(self, network: Network, names: Labels, tol: float) -> None:
+        self.network, self._names, self.tol = network, names, tol
+        self.flow: Vector | None = None
+        self.objective, self.bound = math.inf, -math.inf
+        self.potentials = self.latest_potentials = np.zeros(network.graph.nodes)
+        self.latest_flow = network.clip(0.0)
+        self.certificate: Cut | Cycle | None = None
+        self._size = self._stake = 0.0
+
+    def offer_flow(self, flow: Vector, *, preferred: bool = False) -> bool:
+        """Whether `flow` is feasible. It is kept if it is the cheapest, or `preferred` and as cheap."""
+        network, graph = self.network, self.network.graph
+        if not ((flow >= network.lower).all() and (flow <= network.upper).all()):
+            return False
+        with np.errstate(over="ignore", invalid="ignore"):
+            cost = network.curves.derivative(0, flow)
+            size = float(np.abs(cost).sum())
+        if not (size < math.inf and self._conserves(flow, np.abs(graph.surplus(flow, network.supply)))):
+            return False
+        objective = float(cost.sum())
+        if objective < self.objective + preferred * 0.1 * self.tol * size:
+            self.flow, self.objective, self._size = flow, objective, size
+        return True
+
+    def _conserves(self, flow: Vector, error: Vector) -> bool:
+        """Whether each component's surpluses are rounding beside its supplies and flows."""
+        graph = self.network.graph
+        allowed = 2 * ROUNDING * np.abs(self.network.supply)
+        if (np.bincount(graph.component, error - allowed) <= 0).all():
+            return True
+        allowed += np.bincount(
+            graph.tail, 2 * ROUNDING * np.abs(flow) * (graph.tail != graph.head), graph.nodes
+        )
+        return bool((np.bincount(graph.component, error - allowed) <= 0).all())
+
+    def offer_potentials(self, potentials: Vector, pause: Pause) -> None:
+        """Keep them if their bound is the best, once no unlimited arc gains from them."""
+        network, graph = self.network, self.network.graph
+        self.latest_potentials = potentials = potentials - potentials.take(graph.ground)
+        bound, _ = network.dual(potentials)
+        if bound == -math.inf and network.endless is not None and np.isfinite(potentials).all():
+            # Grounding rounds the potentials again, but by very little the second time.
+            for _ in range(2):
+                potentials, _ = graph.settle(potentials, network.endless, pause)
+                potentials -= potentials.take(graph.ground)
+            bound, _ = network.dual(potentials)
+        if bound > self.bound:
+            self.potentials, self.bound = potentials, bound
+            self._stake = dot(np.abs(potentials), np.abs(network.supply))
+
+    @cached_property
+    def _least_size(self) -> float:
+        """What stands in for the size of a cost that is zero at the optimum: a millionth of what the
+        smallest supply costs on the cheapest arc that is not free."""
+        network = self.network
+        supplies = np.abs(network.supply[network.supply != 0])
+        amount = float(supplies.min()) if len(supplies) else 1.0 if network.curves.custom else 0.0
+        with np.errstate(over="ignore", invalid="ignore"):
+            rest = network.curves.derivative(0, network.clip(0.0))
+            costs = np.abs(network.curves.derivative(0, network.clip(amount)) - rest)
+        costs = costs[(costs > 0) & (costs < np.inf)]
+        return 1e-6 * float(costs.min()) if len(costs) else 0.0
+
+    def size(self, of: float) -> float:
+        """What a gap is relative to, when the arcs' costs come to `of` without their signs."""
+        return max(of, self._least_size)
+
+    @property
+    def gap(self) -> float:
+        if self.flow is None or self.bound == -math.inf:
+            return math.inf
+        # Huge potentials leave the bound few digits, and the gap must not claim more.
+        distance = abs(self.objective - self.bound) + EPS * self._stake
+        size = self.size(self._size) if self._size else max(self._stake, self._least_size)
+        return distance / size if size else math.inf if distance else 0.0
+
+    def verdict(self) -> tuple[Status, str] | None:
+        if isinstance(self.certificate, Cut):
+            return Status.INFEASIBLE, self._describe_cut(self.certificate)
+        if self.certificate:
+            arcs = labels("arc", self.certificate.arcs, self._names.arcs)
+            gain = -self.certificate.cost
+            return (
+                Status.UNBOUNDED,
+                f"Each unit sent round the cycle of {arcs} saves {gain:g}, without limit.",
+            )
+        return (Status.OPTIMAL, "") if self.gap <= self.tol else None
+
+    def _describe_cut(self, cut: Cut) -> str:
+        nodes, arcs = labels("node", cut.nodes, self._names.nodes), labels("arc", cut.arcs, self._names.arcs)
+        if not len(cut.arcs):
+            more, less = ("Supply", "demand") if cut.supply > 0 else ("Demand", "supply")
+            return f"{more} exceeds {less} by {cut.shortfall:g} in the component of {nodes}."
+        if cut.supply - cut.most >= cut.least - cut.supply:
+            need = f"A net flow of {cut.supply:g} must leave {nodes}, but at most {cut.most:g} can"
+        else:
+            need = f"A net flow of {0 - cut.supply:g} must enter {nodes}, but at most {0 - cut.least:g} can"
+        if not cut.shortfall:
+            return f"{need}, and filling {arcs} has an infinite cost."
+        return f"{need}, through {arcs}: a shortfall of {cut.shortfall:g}."
+
+    def figures(self) -> dict[str, float]:
+        return {"objective": self.objective, "bound": self.bound, "gap": self.gap}
+
+    def current_prices(self) -> Vector:
+        return self.latest_potentials.copy()

@@ -1,0 +1,66 @@
+"""A problem's validated data, and its dual function."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._types import Mask, Vector
+from ..costs._curves import LINEAR, Curves
+from ..linalg.cg import dot
+from ._graph import EPS, Graph, by_move
+
+# Fractional numbers balance if their sum is within this share of the sum of their sizes.
+ROUNDING = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Minimise the sum of the `curves` subject to A x + `supply` = 0 and `lower` ≤ x ≤ `upper`."""
+
+    graph: Graph
+    supply: Vector
+    curves: Curves
+    lower: Vector
+    upper: Vector
+
+    def only(self, keep: Mask, flow: Vector) -> "Network":
+        """The problem left for the arcs that `keep` marks, when the others carry `flow`."""
+        if keep.all():
+            return self
+        supply = self.graph.surplus(np.where(keep, 0.0, flow), self.supply)
+        return Network(
+            self.graph.only(keep), supply, self.curves.only(keep), self.lower[keep], self.upper[keep]
+        )
+
+    def clip(self, flow: Vector | float) -> Vector:
+        return np.minimum(np.maximum(flow, self.lower), self.upper)
+
+    @cached_property
+    def linear(self) -> Mask:
+        return self.curves.kind == LINEAR
+
+    @cached_property
+    def endless(self) -> Vector | None:
+        """For each move, the cost of a unit far along it; None if bounds or costs stop every move."""
+        if not (self.linear.any() or self.curves.custom):
+            return None
+        raising = np.where(self.upper == np.inf, self.curves.far_slope(1), np.inf)
+        length = by_move(raising, np.where(self.lower == -np.inf, self.curves.far_slope(-1), np.inf))
+        return length if (length < np.inf).any() else None
+
+    def dual(self, potentials: Vector) -> tuple[float, Vector]:
+        """The dual function ν·s - Σ φ*(drop), and the arcs' responses.
+
+        A linear arc whose drop equals its cost to the last digits of the potentials counts as level:
+        otherwise rounding, times a huge capacity, would ruin every bound.
+        """
+        graph, blur = self.graph, None
+        if self.linear.any():
+            size = 8 * EPS * np.abs(potentials)
+            blur = size.take(graph.tail) + size.take(graph.head)
+        drop = graph.drops(potentials, self.curves.threads)
+        flow, conjugate = self.curves.respond(drop, self.lower, self.upper, blur)
+        with np.errstate(over="ignore", invalid="ignore"):
+            value = dot(potentials, self.supply) - float(conjugate.sum())
+        return value if value < np.inf else -np.inf, flow

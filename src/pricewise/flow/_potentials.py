@@ -1,0 +1,85 @@
+"""The decentralised method: each node moves its potential in proportion to its own surplus."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from .._driver import Steps
+from .._types import Vector
+from ..linalg.cg import dot
+from ..masters.subgradient import subgradient
+from ..steps import _Rule
+from ._feasible import recover, survey
+from ._graph import Pause
+from ._judge import FlowJudge
+from ._network import Network
+
+
+class _Dual:
+    """The negated dual function, as the master's oracle."""
+
+    sign = -1.0
+
+    def __init__(self, judge: FlowJudge, limited: Network, pause: Pause) -> None:
+        self._judge, self._network, self._pause = judge, limited, pause
+        self._grounded = np.unique(limited.graph.ground)
+        self._count, self._next_recovery = 0, 1
+        self._mean = np.zeros(limited.graph.arcs) if limited.linear.any() else None
+        self.figures: dict[str, float] = {}
+
+    def evaluate(self, point: Vector) -> tuple[float, Vector]:
+        judge, network = self._judge, self._network
+        value, flow = network.dual(point)
+        surplus = network.graph.surplus(flow, network.supply)
+        self.figures = {"dual_value": value, "residual": math.sqrt(dot(surplus, surplus))}
+        if value > judge.bound:
+            judge.offer_potentials(point, self._pause)
+        self._count += 1
+        judge.latest_potentials, judge.latest_flow = point, flow
+        if self._mean is not None:
+            # A linear arc jumps between its bounds, and only its average converges.
+            self._mean += 2 / (self._count + 1) * (flow - self._mean)
+            judge.latest_flow = np.where(network.linear, self._mean, flow)
+        if self._count >= self._next_recovery:
+            self._next_recovery = math.ceil(1.5 * self._count)
+            recover(judge, judge.latest_flow, self._pause)
+        return -value, -surplus
+
+    def project(self, point: Vector) -> Vector:
+        point[self._grounded] = 0
+        return point
+
+    def floor(self) -> float:
+        return -self._judge.objective
+
+
+def potential_updates(judge: FlowJudge, start: Vector | None, rule: _Rule, pause: Pause) -> Steps:
+    """The method of Boyd, Xiao, Mutapcic and Mattingley (§6.1), from zero or the potentials `start`."""
+    network, graph = judge.network, judge.network.graph
+    found = survey(judge, network.clip(0.0), pause)
+    if found is None:
+        return
+    start = np.zeros(graph.nodes) if start is None else start - start[graph.ground]
+    slopes = np.abs(network.curves.derivative(1, 0.5 * (found.flow + network.clip(0.0))))
+    slopes = slopes[(slopes > 0) & (slopes < np.inf)]
+    scale = math.sqrt(graph.nodes) * (float(np.median(slopes)) if len(slopes) else 1.0)
+    dual = _Dual(judge, _limited(network), pause)
+    for figures in subgradient(dual, start, rule, scale):
+        yield {**figures, **dual.figures}
+
+
+def _limited(network: Network) -> Network:
+    """The network with a generous bound wherever a response could be infinite. The judge never sees it."""
+    if network.endless is None:
+        return network
+    wanted, _ = network.curves.respond(np.zeros(network.graph.arcs), network.lower, network.upper)
+    forced = np.abs(np.nan_to_num(wanted, posinf=0.0, neginf=0.0)).sum() + np.abs(network.clip(0.0)).sum()
+    limit = np.abs(network.supply).sum() / 2 + forced
+    if network.endless.min() < 0:
+        ends = np.concatenate([network.lower, network.upper])
+        limit += np.abs(ends[np.isfinite(ends)]).sum()
+    upper = np.where(network.endless[0::2] < np.inf, limit, network.upper)
+    return replace(
+        network, lower=np.where(network.endless[1::2] < np.inf, -limit, network.lower), upper=upper
+    )

@@ -1,0 +1,304 @@
+"""The network flow problem, as users state it."""
+
+import contextlib
+import math
+import time
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+
+from .._checks import choice, distinct_names, label, positions, real_array, reject, vector
+from .._driver import Callback, Driver, TimeUp
+from .._result import Result, Status
+from .._threads import kernel_threads
+from .._types import Vector
+from ..costs import Cost
+from ..costs._base import Arcs
+from ..steps import _as_rule, _Rule
+from . import _sources
+from ._auto import auto
+from ._feasible import balance, recover
+from ._graph import Graph
+from ._judge import FlowJudge
+from ._network import ROUNDING, Network
+from ._potentials import potential_updates
+from ._result import Cut, FlowResult, Labels
+
+_MAX_ITER = {"auto": 300, "subgradient": 10_000}
+
+
+class NetworkFlow:
+    """Minimise Σ φⱼ(xⱼ) subject to A x + `supply` = 0 and `lower` ≤ x ≤ `upper`.
+
+    A is the incidence matrix: -1 at an arc's tail and +1 at its head.
+
+    Parameters
+    ----------
+    tail, head : sequence of int
+        The nodes that each arc leaves and enters, counted from 0.
+    supply : sequence of float, or mapping
+        What enters the network at each node; a demand is negative. A mapping needs `node_names`, and
+        may leave nodes out.
+    cost : pricewise.costs.Cost
+    lower, upper : float, sequence or mapping, optional
+        Bounds on the flows, within the cost's own domain, which is the default.
+    node_names, arc_names : sequence, optional
+        Labels for mappings, messages and the result's tables.
+
+    Examples
+    --------
+    >>> import pricewise as pw
+    >>> problem = pw.NetworkFlow([0, 0, 1], [1, 2, 2], [3, 0, -3], pw.costs.Quadratic(1))
+    >>> result = problem.solve()
+    >>> result.x.round(6), result.prices.round(6)
+    (array([1., 2., 1.]), array([2., 1., 0.]))
+    """
+
+    def __init__(
+        self,
+        tail: Any,
+        head: Any,
+        supply: Any,
+        cost: Cost,
+        *,
+        lower: Any = None,
+        upper: Any = None,
+        node_names: Iterable[Hashable] | None = None,
+        arc_names: Iterable[Hashable] | None = None,
+    ) -> None:
+        if node_names is not None and not isinstance(node_names, np.ndarray):
+            node_names = list(node_names)
+        nodes = _count_nodes(supply, node_names)
+        names = distinct_names("node_names", node_names, nodes, "node")
+        supplies = vector("supply", supply, nodes, "node", names, default=0.0)
+        single = getattr(supply, "dtype", None) == np.float32
+        self._rounding = float(np.finfo(np.float32).eps) if single else ROUNDING
+        tails, heads = positions("tail", tail, nodes, "node"), positions("head", head, nodes, "node")
+        if len(tails) != len(heads):
+            raise ValueError(f"tail and head must be equally long, not {len(tails)} and {len(heads)}")
+        if max(nodes, len(tails)) >= 2**29:
+            raise ValueError("a network must have fewer than 2**29 nodes and arcs")
+        graph = Graph(tails.astype(np.int32), heads.astype(np.int32), nodes)
+        arcs = Arcs(graph.arcs, distinct_names("arc_names", arc_names, graph.arcs, "arc"))
+        self._network = _bounded(graph, supplies, _sources.checked_cost(cost), arcs, lower, upper)
+        self._labels = Labels(graph.tail, graph.head, supplies, names, arcs.names)
+
+    @classmethod
+    def from_incidence(cls, incidence: Any, supply: Any, cost: Cost, **options: Any) -> Self:
+        """From a nodes × arcs matrix, sparse or dense, with -1 at each arc's tail and +1 at its head.
+
+        A column of zeros is a self-loop, placed at the first node. The `options` are the constructor's.
+        """
+        tail, head, nodes = _sources.incidence_ends(incidence)
+        if not isinstance(supply, Mapping) and np.ndim(supply) == 1 and len(supply) != nodes:
+            raise ValueError(
+                f"supply must have an entry for each row of incidence ({nodes}), not {len(supply)}"
+            )
+        return cls(tail, head, supply, cost, **options)
+
+    @classmethod
+    def from_graph(
+        cls,
+        graph: Any,
+        cost: Cost | None = None,
+        *,
+        demand: Any = "demand",
+        capacity: Any = "capacity",
+        weight: Any = "weight",
+        lower: Any = None,
+    ) -> Self:
+        """From a NetworkX graph or multigraph, read as ``networkx.min_cost_flow`` reads it.
+
+        Arcs are named as the graph's edges are, and come in their order. An undirected edge is one arc
+        with a signed flow if the cost allows that on every edge; otherwise it is two opposite arcs, each
+        with the full capacity, and the reversed ones follow all the others.
+
+        Parameters
+        ----------
+        graph : networkx.Graph, DiGraph, MultiGraph or MultiDiGraph
+        cost : pricewise.costs.Cost, optional
+            Its parameters may name edge attributes. The default is linear in `weight`.
+        demand : str, sequence or mapping
+            The node attribute for what leaves the network there; negative at a source, 0 if missing.
+        capacity, weight, lower : str, float, sequence or mapping
+            The edge attributes for the upper bound (infinite if missing, or if `capacity` is None),
+            the unit cost (0 if missing) and the lower bound (0 if missing).
+
+        Examples
+        --------
+        >>> import networkx as nx, pricewise as pw
+        >>> graph = nx.DiGraph([("a", "b", {"weight": 2, "capacity": 5})])
+        >>> nx.set_node_attributes(graph, {"a": -4, "b": 4}, "demand")
+        >>> pw.NetworkFlow.from_graph(graph).solve().flow_dict()
+        {'a': {'b': 4.0}, 'b': {}}
+        """
+        problem = cls(**_sources.graph_arguments(graph, cost, demand, capacity, weight, lower))
+        problem._labels = replace(problem._labels, keyed=graph.is_multigraph())
+        return problem
+
+    def __repr__(self) -> str:
+        return f"<NetworkFlow: {self._network.graph.nodes:,} nodes, {self._network.graph.arcs:,} arcs>"
+
+    def solve(
+        self,
+        method: str = "auto",
+        *,
+        tol: float = 1e-8,
+        max_iter: int | None = None,
+        time_limit: float | None = None,
+        warm_start: Any = None,
+        callback: Callback | None = None,
+        verbose: bool = False,
+        threads: int | None = None,
+        client: None = None,
+        step: float | _Rule | None = None,
+    ) -> FlowResult:
+        """Find the cheapest flow, with potentials that prove it.
+
+        Parameters
+        ----------
+        method : {"auto", "subgradient"}
+            An interior-point method, or the decentralised update of potentials.
+        tol : float
+            The gap that counts as optimal, relative to the sum of the arcs' absolute costs.
+        max_iter : int, optional
+            300 for ``auto`` and 10,000 for ``subgradient``.
+        time_limit : float, optional
+            In seconds. Recovering a feasible flow afterwards may add a quarter.
+        warm_start : Result, array or mapping, optional
+            An earlier result on the same graph, or potentials.
+        callback : callable, optional
+            Receives a `Progress` after each iteration, and may return True to stop.
+        verbose : bool
+            Print a table of progress.
+        threads : int, optional
+            For the kernels on large networks.
+        client : None
+            A network flow is solved in one process.
+        step : float or rule from pricewise.steps, optional
+            For ``subgradient`` only.
+
+        Returns
+        -------
+        FlowResult
+        """
+        method = choice("method", method, _MAX_ITER)
+        limit = _MAX_ITER[method] if max_iter is None else max_iter
+        driver = Driver(tol=tol, max_iter=limit, time_limit=time_limit, callback=callback, verbose=verbose)
+        if client is not None:
+            raise ValueError("a NetworkFlow is solved in one process, so client must be None")
+        if step is not None and method != "subgradient":
+            raise ValueError('step applies only to method="subgradient"')
+        rule = _as_rule(step)
+        flow, potentials = self._warm(warm_start)
+
+        network = self._network
+        supply, imbalance = balance(network.graph, network.supply, self._rounding)
+        curves = replace(network.curves, threads=kernel_threads(threads))
+        judge = FlowJudge(replace(network, supply=supply, curves=curves), self._labels, driver.tol)
+        judge.certificate = imbalance
+        if method == "auto":
+            steps = auto(judge, flow, potentials, driver.check_time)
+        else:
+            steps = potential_updates(judge, potentials, rule, driver.check_time)
+        started = time.perf_counter()
+        outcome = driver.run(steps, judge)
+        if outcome["status"] not in (Status.OPTIMAL, Status.INFEASIBLE):
+            ended = time.perf_counter()
+            _finish(judge, max(0.25 * (ended - started), 0.1 if time_limit is not None else 2.0))
+            outcome["seconds"] += time.perf_counter() - ended
+            outcome["status"], outcome["message"] = _last_word(judge, outcome)
+        return self._result(judge, method, outcome)
+
+    def _warm(self, start: Any) -> tuple[Vector | None, Vector | None]:
+        graph, labels = self._network.graph, self._labels
+        if start is None:
+            return None, None
+        if not isinstance(start, Result):
+            return None, vector("warm_start", start, graph.nodes, "node", labels.nodes, default=0.0)
+        potentials = vector("warm_start's prices", start.prices, graph.nodes, "node", labels.nodes)
+        flow = real_array("warm_start's x", start.x)
+        return flow if flow.shape == (graph.arcs,) and np.isfinite(flow).all() else None, potentials
+
+    def _result(self, judge: FlowJudge, method: str, outcome: Any) -> FlowResult:
+        network = self._network
+        flow = network.clip(judge.latest_flow) if judge.flow is None else judge.flow
+        surplus = network.graph.surplus(flow, network.supply)
+        proved = judge.bound > -math.inf
+        return FlowResult(
+            method=method,
+            x=flow + 0.0,
+            prices=(judge.potentials if proved else np.nan_to_num(judge.latest_potentials)) + 0.0,
+            objective=judge.objective,
+            bound=math.inf if isinstance(judge.certificate, Cut) else judge.bound,
+            gap=judge.gap,
+            feasible=judge.flow is not None,
+            violation=float(np.abs(surplus).max()),
+            certificate=judge.certificate,
+            surplus=surplus,
+            _labels=self._labels,
+            **outcome,
+        )
+
+
+def _count_nodes(supply: Any, names: Any) -> int:
+    if isinstance(supply, Mapping) or (shape := real_array("supply", supply).shape) == ():
+        if names is None:
+            raise ValueError("supply must have an entry for each node, unless node_names is given")
+        shape = (len(names),)
+    if len(shape) != 1 or not shape[0]:
+        raise ValueError(f"supply must have an entry for each of at least one node, not shape {shape}")
+    return shape[0]
+
+
+def _bounded(graph: Graph, supply: Vector, cost: Cost, arcs: Arcs, lower: Any, upper: Any) -> Network:
+    curves = cost._curves(arcs)
+    low, high = cost._lower(arcs, curves), curves.most
+    if lower is not None:
+        given = arcs.vector("lower", lower, -np.inf, finite=False)
+        if isinstance(lower, Mapping):
+            given = np.where([name in lower for name in arcs.names or range(arcs.size)], given, low)
+        low = np.maximum(given, curves.least)
+    if upper is not None:
+        high = np.minimum(arcs.vector("upper", upper, np.inf, finite=False), high)
+    if (low == np.inf).any():
+        reject("lower", low, low == np.inf, "below infinity", "arc", arcs.names)
+    if (high == -np.inf).any():
+        reject("upper", high, high == -np.inf, "above minus infinity", "arc", arcs.names)
+    empty = low > high
+    if not empty.any() and (fixed := low == high).any():
+        empty = fixed & (curves.derivative(0, np.clip(0.0, low, high)) == np.inf)
+    if empty.any():
+        j = int(np.argmax(empty))
+        raise ValueError(
+            f"lower and upper leave {label('arc', j, arcs.names)} no flow of finite cost: "
+            f"it must be at least {low[j]:g} and at most {high[j]:g}"
+        )
+    return Network(graph, supply, curves, low, high)
+
+
+def _finish(judge: FlowJudge, seconds: float) -> None:
+    """Make the last iterate feasible, if that can be done in about so many `seconds`."""
+    deadline = time.perf_counter() + seconds
+
+    def pause() -> None:
+        if time.perf_counter() > deadline:
+            raise TimeUp
+
+    with contextlib.suppress(TimeUp):
+        recover(judge, judge.latest_flow, pause)
+
+
+def _last_word(judge: FlowJudge, outcome: Any) -> tuple[Status, str]:
+    """The status and message once the recovered flow is counted."""
+    if judge.certificate:
+        return outcome["status"], outcome["message"]
+    status, (reason, _, rest) = outcome["status"], outcome["message"].partition(" after ")
+    if judge.verdict():
+        status, reason = Status.OPTIMAL, "Proved optimal"
+    proof = f"a gap of {judge.gap:.1e}" if judge.gap < math.inf else "no finite gap"
+    if judge.flow is None:
+        proof = "no feasible flow"
+    return status, f"{reason} after {rest.partition(',')[0]}, with {proof}."
