@@ -1,1 +1,4 @@
-kernels += {}
+kernels += {
+  'active_set': files('active_set.pyx'),
+  'nets': files('nets.pyx'),
+}

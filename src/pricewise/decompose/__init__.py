@@ -1,3 +1,7 @@
 """Decomposition of coupled subsystems."""
 
-__all__: list[str] = []
+from ._coupling import Resources
+from ._problem import Decomposition
+from ._result import DecompositionResult
+
+__all__ = ["Decomposition", "DecompositionResult", "Resources"]

@@ -1,0 +1,123 @@
+"""A subsystem with its share of the coupling, so that a request need carry only prices or amounts."""
+
+import copy
+import math
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._checks import real_array
+from .._types import Mask, Vector
+from ..subsystems._convex import ConvexSubsystem
+from ..subsystems._protocol import Answer, Infeasible, Reply, Unbounded, offers
+
+
+class Request(NamedTuple):
+    """The name of a subsystem's method, the vectors that vary, and whether to add the sensitivity."""
+
+    question: str
+    vectors: tuple[Vector, ...]
+    sensitive: bool = False
+
+
+class Outcome(NamedTuple):
+    """An answer, or the exception that came instead. `sensitivity` is -d(ports)/d(port prices)."""
+
+    answer: Answer | Exception
+    sensitivity: Vector | None = None
+
+
+class Agent:
+    """Puts requests to one subsystem. Its ports are ``use @ y``, held to equality where `equal` says."""
+
+    def __init__(self, subsystem: Any, use: Any, equal: Mask, all_on_nets: bool) -> None:
+        self.built_in = isinstance(subsystem, ConvexSubsystem)
+        # Each solve starts with fresh solvers of its own, so that runs repeat and may overlap.
+        self.subsystem = copy.copy(subsystem) if self.built_in else subsystem
+        self._use, self._equal, self._all_on_nets = use, equal, all_on_nets
+        self._dense_use: Vector | None = None
+
+    def can(self, question: str) -> bool:
+        """Whether the subsystem can be asked this."""
+        if question == "allocate":
+            fixed = self._all_on_nets and offers(self.subsystem, "fix")
+            return fixed or not len(self._equal) or offers(self.subsystem, "allocate")
+        return offers(self.subsystem, question) or (
+            question in ("proximal", "sensitivity") and not len(self._equal)
+        )
+
+    def handle(self, request: Request) -> Outcome:
+        """Answer a request. Exceptions are returned, so that the first in subsystem order is reported."""
+        try:
+            answer = self._ask(request.question, request.vectors)
+            if not self.built_in:
+                answer = self._checked(answer, request.question)
+            if request.sensitive and isinstance(answer, Reply):
+                return Outcome(answer, self._sensitivity())
+        except Exception as error:
+            return Outcome(error)
+        return Outcome(answer)
+
+    def _ask(self, question: str, vectors: tuple[Vector, ...]) -> Any:
+        subsystem, use = self.subsystem, self._use
+        if not self.built_in:
+            vectors = tuple(np.array(each) for each in vectors)
+        if question in ("allocate", "proximal") and not len(self._equal):
+            answer = subsystem.respond(np.zeros(use.shape[1]))
+            return replace(answer, slope=np.empty(0)) if isinstance(answer, Reply) else answer
+        if question == "allocate":
+            if offers(subsystem, "allocate"):
+                return subsystem.allocate(use, vectors[0], self._equal)
+            return subsystem.fix(vectors[0])
+        if question == "proximal":
+            return subsystem.proximal(vectors[0], use, *vectors[1:])
+        return getattr(subsystem, question)(*vectors)
+
+    def _sensitivity(self) -> Vector:
+        ports, size = self._use.shape
+        if not ports:
+            return np.empty((0, 0))
+        matrix = self.subsystem.sensitivity()
+        if not self.built_in:
+            matrix = real_array("the sensitivity", matrix)
+            if matrix.shape != (size, size) or not np.isfinite(matrix).all():
+                raise ValueError(f"the sensitivity must be a finite {size} × {size} matrix")
+        if self._dense_use is None:
+            self._dense_use = self._use.toarray()
+        return -(self._dense_use @ matrix @ self._dense_use.T)
+
+    def _checked(self, answer: Any, question: str) -> Answer:
+        """A user's answer with arrays of its own, or an error that says what is wrong with it."""
+        ports, size = self._use.shape
+        if isinstance(answer, Infeasible):
+            if answer.slope is None or question != "allocate":
+                return Infeasible()
+            if not 0 < answer.excess < math.inf:
+                raise ValueError(f"excess must be positive and finite, not {answer.excess}")
+            return Infeasible(float(answer.excess), _finite("slope", answer.slope, ports))
+        if not isinstance(answer, Reply | Unbounded):
+            raise TypeError(
+                f"the answer must be a Reply, Unbounded or Infeasible, not {type(answer).__name__}"
+            )
+        x, public = _finite("x", answer.x, None), _finite("public", answer.public, size)
+        cost = float(_finite("cost", answer.cost, 1)[0])
+        if isinstance(answer, Unbounded):
+            return Unbounded(x, public, cost)
+        bound = None if answer.bound is None else float(answer.bound)
+        if bound is not None and not bound < math.inf:
+            raise ValueError(f"bound must be a number below inf, not {bound}")
+        if question != "allocate":
+            return Reply(x, public, cost, bound)
+        if answer.slope is None:
+            raise ValueError("the reply to fixed public values or an allocation must have a slope")
+        return Reply(x, public, cost, bound, _finite("slope", answer.slope, ports))
+
+
+def _finite(name: str, value: Any, size: int | None) -> Vector:
+    array = np.atleast_1d(real_array(name, value))
+    if size is not None and array.shape != (size,):
+        raise ValueError(f"{name} must have shape ({size},), not {array.shape}")
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} must be finite, but holds {array[~np.isfinite(array)][0]}")
+    return array

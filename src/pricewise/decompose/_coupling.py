@@ -1,0 +1,274 @@
+"""Nets and resources as one thing: ports.
+
+A subsystem has a port for each public variable on a net (a pin), then one for each resource that it
+uses. The ports' values are ``matrix @ y``. A net's pins must agree, and a resource's ports must sum to
+its limit or less. On the dual side a resource's ports share a price, and a net's prices sum to zero; on
+the primal side a net's pins share a value, and a resource's amounts sum to its limit.
+"""
+
+import math
+import numbers
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
+
+from .._checks import distinct_names, label, real_array, vector
+from .._kernels import nets as kernels
+from .._sparse import finite_csr
+from .._types import Indices, Mask, Names, Vector
+from ..masters.programs import largest
+from ..masters.space import Space
+
+
+class Resources:
+    """Shared resources: Σ use[i] @ y_i <= limit, where y_i is subsystem i's public variables.
+
+    Parameters
+    ----------
+    use : sequence or mapping of matrices
+        For each subsystem, a dense or sparse matrix of resources × public variables, or None if it uses
+        nothing. A vector is one resource's row. A mapping is keyed as the subsystems are, and may leave
+        some out.
+    limit : float or array_like
+    equal : bool or sequence of bool
+        Whether all the rows, or which of them, must hold with equality.
+    names : sequence, optional
+        The resources' names, for messages and tables.
+
+    Examples
+    --------
+    >>> import pricewise as pw
+    >>> pw.Resources([[[1, 0], [0, 1]], [[2], [1]]], limit=[4, 3], names=["steel", "hours"])
+    <Resources: 2 rows>
+    """
+
+    def __init__(
+        self,
+        use: Sequence[Any] | Mapping[Hashable, Any],
+        limit: ArrayLike,
+        equal: bool | ArrayLike = False,
+        *,
+        names: Iterable[Hashable] | None = None,
+    ) -> None:
+        if sp.issparse(use) or not isinstance(use, Iterable):
+            raise TypeError(f"use must hold a matrix for each subsystem, not be a {type(use).__name__}")
+        self._keyed = isinstance(use, Mapping)
+        given = dict(use.items() if isinstance(use, Mapping) else enumerate(use))
+        self._given = len(given)
+        self._use = {
+            key: _use_matrix(f"use[{key!r}]", each) for key, each in given.items() if each is not None
+        }
+        heights = {key: matrix.shape[0] for key, matrix in self._use.items()}
+        count = next(iter(heights.values()), len(limit) if isinstance(limit, Mapping) else np.size(limit))
+        for key, height in heights.items():
+            if height != count:
+                raise ValueError(f"use[{key!r}] must have a row for each resource ({count}), not {height}")
+        self.names = distinct_names("names", names, count, "resource")
+        self.limit = vector("limit", limit, count, "resource", self.names)
+        flags = vector("equal", equal, count, "resource", self.names, default=False)
+        if ((flags != 0) & (flags != 1)).any():
+            raise ValueError("equal must be True or False, or one of them for each resource")
+        self.equal: Mask = flags == 1
+        self.limit.flags.writeable = self.equal.flags.writeable = False
+
+    def __repr__(self) -> str:
+        return f"<Resources: {len(self.limit)} rows>"
+
+
+def _use_matrix(name: str, value: Any) -> Any:
+    matrix = finite_csr(name, value if sp.issparse(value) else np.atleast_2d(real_array(name, value)))
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def _each(name: str, given: Mapping[Any, Any], count: int, names: Names) -> list[Any]:
+    """A mapping's entries in the order of the subsystems, with None for those left out."""
+    keys = range(count) if names is None else names
+    known = set(keys)
+    for key in given:
+        if key not in known:
+            raise ValueError(f"{name} names subsystem {key!r}, which the problem does not have")
+    return [given.get(key) for key in keys]
+
+
+def _read_nets(nets: Any, sizes: list[int], names: Names) -> tuple[Indices, Names, int]:
+    """The net of each public variable (-1 for none), the nets' names if they have any, and their count."""
+    if isinstance(nets, Mapping):
+        nets = _each("nets", nets, len(sizes), names)
+    elif not isinstance(nets, Iterable) or isinstance(nets, str):
+        raise TypeError(f"nets must hold a sequence for each subsystem, not be a {type(nets).__name__}")
+    nets = list(nets)
+    if len(nets) != len(sizes):
+        raise ValueError(f"nets must have an entry for each subsystem ({len(sizes)}), not {len(nets)}")
+    flat: list[Any] = []
+    for i, (own, size) in enumerate(zip(nets, sizes, strict=True)):
+        own = [None] * size if own is None else own.tolist() if isinstance(own, np.ndarray) else own
+        own = list(own) if isinstance(own, Iterable) and not isinstance(own, str) else [own]
+        if len(own) != size:
+            who = label("subsystem", i, names)
+            raise ValueError(
+                f"nets must have an entry for each public variable of {who} ({size}), not {len(own)}"
+            )
+        for net in own:
+            number, hashable = isinstance(net, numbers.Real), isinstance(net, Hashable)
+            if not hashable or (number and not (-1 <= net < 2**31 and net == int(net))):
+                who = label("subsystem", i, names)
+                raise ValueError(f"nets must hold indices, names or None, but has {net!r} for {who}")
+            flat.append(net if not number else None if net == -1 else int(net))
+    used = list(dict.fromkeys(net for net in flat if net is not None))
+    if all(isinstance(net, int) for net in used):
+        return (
+            np.array([-1 if net is None else net for net in flat], np.int64),
+            None,
+            max(used, default=-1) + 1,
+        )
+    place = {net: k for k, net in enumerate(used)}
+    return np.array([place.get(net, -1) for net in flat], np.int64), tuple(used), len(used)
+
+
+class Coupling:
+    """The ports of a problem. The vector y holds all the subsystems' public variables, end to end."""
+
+    def __init__(self, sizes: list[int], names: Names, nets: Any, resources: Resources | None) -> None:
+        count = len(sizes)
+        self.offsets = np.r_[0, np.cumsum(sizes)].astype(np.int64)
+        net_of = np.full(self.offsets[-1], -1, np.int64)
+        self.net_names: Names = None
+        self.net_count = 0
+        if nets is not None:
+            net_of, self.net_names, self.net_count = _read_nets(nets, sizes, names)
+        uses = self._read_resources(resources, sizes, names)
+        self.pinned = np.flatnonzero(net_of >= 0)
+        # Inside, nets are numbered without the gaps that the user's numbers may have.
+        self.net_numbers, self.pin_net = np.unique(net_of[self.pinned], return_inverse=True)
+        self.pin_net = self.pin_net.astype(np.int64)
+        self.uses, rows, is_pin = [], [], []
+        for i, use in enumerate(uses):
+            pins = np.flatnonzero(net_of[self.offsets[i] : self.offsets[i + 1]] >= 0)
+            data, indices, ends = np.ones(len(pins)), pins, np.arange(len(pins) + 1)
+            if use is not None:
+                rows.append(np.flatnonzero(np.diff(use.indptr)))
+                data, indices = np.concatenate([data, use.data]), np.concatenate([indices, use.indices])
+                ends = np.concatenate([ends, len(pins) + use.indptr[rows[-1] + 1]])
+            self.uses.append(sp.csr_array((data, indices, ends), shape=(len(ends) - 1, sizes[i])))
+            is_pin.append(np.arange(len(ends) - 1) < len(pins))
+        self.starts = np.r_[0, np.cumsum([use.shape[0] for use in self.uses])].astype(np.int64)
+        self.is_pin: Mask = np.concatenate(is_pin)
+        self.port_row: Indices = np.concatenate([np.empty(0, np.int64), *rows])
+        self.port_equal = self.is_pin.copy()
+        self.port_equal[~self.is_pin] = self.equal[self.port_row]
+        lengths = np.concatenate([np.diff(use.indptr) for use in self.uses])
+        columns = np.concatenate([self.uses[i].indices + self.offsets[i] for i in range(count)])
+        parts = np.concatenate([use.data for use in self.uses]), columns, np.r_[0, np.cumsum(lengths)]
+        self.matrix = sp.csr_array(parts, shape=(len(lengths), self.offsets[-1]))
+        self.transpose, self.magnitudes = self.matrix.T, abs(self.matrix)
+
+    def _read_resources(self, resources: Resources | None, sizes: list[int], names: Names) -> list[Any]:
+        if resources is None:
+            resources = Resources([None] * len(sizes), [])
+        if not isinstance(resources, Resources):
+            raise TypeError(f"resources must be a Resources, not {type(resources).__name__}")
+        self.limit, self.equal, self.resource_names = resources.limit, resources.equal, resources.names
+        if not resources._keyed and resources._given != len(sizes):
+            raise ValueError(
+                f"use must have a matrix for each subsystem ({len(sizes)}), not {resources._given}"
+            )
+        uses = _each("use", resources._use, len(sizes), names if resources._keyed else None)
+        for i, (use, size) in enumerate(zip(uses, sizes, strict=True)):
+            if use is not None and use.shape[1] != size:
+                who = label("subsystem", i, names)
+                raise ValueError(
+                    f"use must have a column for each public variable of {who} ({size}), not {use.shape[1]}"
+                )
+        return uses
+
+    def _index(self, pins: Indices, shares: Indices) -> Indices:
+        index = np.empty(len(self.is_pin), np.int64)
+        index[self.is_pin], index[~self.is_pin] = pins, shares
+        return index
+
+    @cached_property
+    def dual(self) -> Space:
+        """The prices: one for each resource, then one for each pin."""
+        rows, pins = len(self.limit), len(self.pin_net)
+        return Space(
+            linear=np.r_[self.limit, np.zeros(pins)],
+            lower=np.r_[np.where(self.equal, -math.inf, 0.0), np.full(pins, -math.inf)],
+            group=np.r_[np.full(rows, -1, np.int64), self.pin_net],
+            totals=np.zeros(len(self.net_numbers)),
+            index=self._index(rows + np.arange(pins), self.port_row),
+            starts=self.starts,
+        )
+
+    @cached_property
+    def primal(self) -> Space:
+        """The amounts: a value for each net, then a share for each port on a resource."""
+        nets, shares = len(self.net_numbers), len(self.port_row)
+        return Space(
+            linear=np.zeros(nets + shares),
+            lower=np.full(nets + shares, -math.inf),
+            group=np.r_[np.full(nets, -1, np.int64), self.port_row],
+            totals=self.limit,
+            index=self._index(self.pin_net, nets + np.arange(shares)),
+            starts=self.starts,
+        )
+
+    def per_port(self, vector: Vector) -> list[Vector]:
+        """A vector over the ports, split by subsystem."""
+        return [vector[a:b] for a, b in zip(self.starts[:-1].tolist(), self.starts[1:].tolist(), strict=True)]
+
+    def per_public(self, vector: Vector) -> list[Vector]:
+        """A vector over the public variables, split by subsystem."""
+        return [
+            vector[a:b] for a, b in zip(self.offsets[:-1].tolist(), self.offsets[1:].tolist(), strict=True)
+        ]
+
+    def net_average(self, ports: Vector) -> Vector:
+        """The mean of each net's pins."""
+        out = np.empty(len(self.net_numbers))
+        kernels.average(self.pin_net, self.dual.degree, ports[self.is_pin], out)
+        return out
+
+    def used(self, ports: Vector) -> Vector:
+        """The sum of each resource's ports."""
+        out = np.empty(len(self.limit))
+        kernels.total(self.port_row, ports[~self.is_pin], out)
+        return out
+
+    def nearest_amounts(self, ports: Vector) -> Vector:
+        """The primal point nearest to the ports' values: nets averaged, and each excess shared evenly."""
+        return self.primal.project(np.r_[self.net_average(ports), ports[~self.is_pin]])
+
+    def nearest_prices(self, port_prices: Vector) -> Vector:
+        """The dual point nearest to a price for each port."""
+        shared = self.used(port_prices) / np.maximum(self.primal.degree, 1)
+        return self.dual.project(np.r_[shared, port_prices[self.is_pin]])
+
+    def excess(self, ports: Vector, limit: Vector) -> Vector:
+        """By how much each resource and each pin breaks the coupling, in the order of the prices."""
+        over = self.used(ports) - limit
+        apart = ports[self.is_pin] - self.net_average(ports)[self.pin_net]
+        return np.concatenate([np.where(self.equal, np.abs(over), np.maximum(over, 0)), np.abs(apart)])
+
+    def spread(self, sizes: Vector) -> Vector:
+        """From sizes of the ports, the size of each resource's sum and each pin's net."""
+        return np.concatenate([self.used(sizes), self.net_average(sizes)[self.pin_net]])
+
+    def port_units(self, y: Vector) -> Vector:
+        """A rough size for each port, the same across a net or a resource, from one set of replies.
+
+        One reply says little about one port, so the sizes follow the rows of `use` unless the reply or
+        the limit differs from them by orders of magnitude.
+        """
+        shares = np.r_[np.maximum(self.primal.degree, 1), np.ones(len(self.pin_net))]
+        shape = self.spread(largest(self.matrix)) / shares
+        shape[shape == 0] = 1
+        seen = np.maximum(self.spread(self.magnitudes @ np.abs(y)), np.abs(self.dual.linear)) / shares / shape
+        telling = seen > 1e-9 * seen.max(initial=0.0)
+        usual = float(np.median(seen[telling])) if telling.any() else 1.0
+        unusual = (seen > 1e3 * usual) | ((seen < 1e-3 * usual) & telling)
+        return shape * np.where(unusual, seen, usual)

@@ -1,0 +1,123 @@
+"""The one way to the subsystems: a batch of requests goes in, and answers come out in their order.
+
+A pool holds one `Agent` for each subsystem for the length of a solve. Agents pickle without solver
+state, and an answer never depends on an earlier request having reached the same copy, so a pool may
+keep them anywhere and replace lost ones from the originals.
+"""
+
+import importlib
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
+from typing import Any, Protocol
+
+from ._agent import Agent, Outcome, Request
+
+
+class Pool(Protocol):
+    """Runs agents somewhere."""
+
+    def run(self, requests: Sequence[Request | None]) -> list[Outcome | None]:
+        """``agent.handle(request)`` for each agent, in their order; None where the request is None."""
+
+    def close(self) -> None:
+        """Let go of the agents. Always called, once."""
+
+
+def open_pool(agents: Sequence[Agent], threads: int, client: Any, check_time: Callable[[], None]) -> Pool:
+    """The pool for a solve. It calls `check_time`, which raises when time is up, while it works."""
+    if client is not None:
+        return importlib.import_module("pricewise.cluster._subsystems").open_pool(client, agents, check_time)
+    if min(threads, len(agents)) > 1:
+        return ThreadedPool(agents, threads, check_time)
+    return SerialPool(agents, check_time)
+
+
+class SerialPool:
+    """One subsystem after another, in the calling thread."""
+
+    def __init__(self, agents: Sequence[Agent], check_time: Callable[[], None]) -> None:
+        self._agents, self._check_time = agents, check_time
+
+    def run(self, requests: Sequence[Request | None]) -> list[Outcome | None]:
+        outcomes: list[Outcome | None] = []
+        for agent, request in zip(self._agents, requests, strict=True):
+            self._check_time()
+            outcomes.append(None if request is None else agent.handle(request))
+        return outcomes
+
+    def close(self) -> None:
+        pass
+
+
+class ThreadedPool:
+    """Subsystems side by side. The calling thread works too, so that Ctrl-C reaches it at once."""
+
+    def __init__(self, agents: Sequence[Agent], threads: int, check_time: Callable[[], None]) -> None:
+        self._agents, self._check_time = agents, check_time
+        # A user's object that stands for several subsystems is asked by one thread, in order.
+        jobs: dict[int, list[int]] = {}
+        for place, agent in enumerate(agents):
+            jobs.setdefault(id(agent.subsystem), []).append(place)
+        self._jobs = list(jobs.values())
+        self._others = min(threads, len(self._jobs)) - 1
+        self._executor = ThreadPoolExecutor(max(self._others, 1), "pricewise")
+
+    def run(self, requests: Sequence[Request | None]) -> list[Outcome | None]:
+        outcomes: list[Outcome | None] = [None] * len(requests)
+        waiting = self._jobs[::-1]
+
+        def work() -> None:
+            try:
+                while True:
+                    try:
+                        job = waiting.pop()
+                    except IndexError:
+                        return
+                    for place in job:
+                        self._check_time()
+                        if (request := requests[place]) is not None:
+                            outcomes[place] = self._agents[place].handle(request)
+            finally:
+                waiting.clear()
+
+        others = [self._executor.submit(work) for _ in range(self._others)]
+        work()
+        for other in others:
+            other.result()
+        return outcomes
+
+    def close(self) -> None:
+        self._executor.shutdown()
+
+
+class _BlasLimit:
+    """BLAS's thread count belongs to the process, so overlapping solves share one limit."""
+
+    lock = threading.Lock()
+    users = 0
+    limit: Any = None
+
+
+@cache
+def _blas() -> Any:
+    importlib.import_module("scipy.linalg")  # SciPy has a BLAS of its own, which must be loaded to be found
+    return importlib.import_module("threadpoolctl").ThreadpoolController()
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Keep BLAS's threads from competing with a pool's, and from waking for small matrices."""
+    with _BlasLimit.lock:
+        if _BlasLimit.users == 0:
+            _BlasLimit.limit = _blas().limit(limits=1, user_api="blas")
+        _BlasLimit.users += 1
+    try:
+        yield
+    finally:
+        with _BlasLimit.lock:
+            _BlasLimit.users -= 1
+            if _BlasLimit.users == 0:
+                _BlasLimit.limit.restore_original_limits()

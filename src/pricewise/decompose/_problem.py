@@ -1,0 +1,234 @@
+"""The front door of general decomposition."""
+
+import math
+from collections.abc import Hashable, Iterable, Mapping
+from contextlib import ExitStack, closing
+from typing import Any
+
+import numpy as np
+
+from .._checks import choice, label, real_array, vector, whole_number
+from .._driver import Callback, Driver, Outcome
+from .._result import Result, Status
+from .._types import Names, Vector
+from ..subsystems._convex import ConvexSubsystem
+from ..subsystems._protocol import Subsystem, offers
+from ._agent import Agent
+from ._coupling import Coupling, Resources
+from ._engine import MASTERS, Engine
+from ._judge import Judge, Point
+from ._pool import one_blas_thread, open_pool
+from ._result import DecompositionResult, Labels
+from ._rounds import Rounds
+
+
+class Decomposition:
+    """Minimise Σ f_i(x_i) over subsystems that are coupled through their public variables y_i.
+
+    Parameters
+    ----------
+    subsystems : sequence or mapping
+        Objects from `pricewise.subsystems`, or any that follow its `Subsystem` protocol. A mapping gives
+        them names. One object may stand for several subsystems.
+    nets : sequence or mapping, optional
+        For each subsystem, the net of each public variable: an index, a name, or None (or -1) for none.
+        The variables on a net must be equal.
+    resources : Resources, optional
+
+    Examples
+    --------
+    Two plants with costs x² and 2x² must make 3 units between them. One more unit would cost 4.
+
+    >>> import pricewise as pw
+    >>> plants = [pw.subsystems.QP([[2 * c]], [0], public=[0]) for c in (1, 2)]
+    >>> result = pw.Decomposition(plants, resources=pw.Resources([[1], [1]], 3, equal=True)).solve()
+    >>> round(result.objective, 4), result.resource_prices.round(4)
+    (6.0, array([-4.]))
+    """
+
+    def __init__(
+        self,
+        subsystems: Iterable[Subsystem] | Mapping[Hashable, Subsystem],
+        *,
+        nets: Any = None,
+        resources: Resources | None = None,
+    ) -> None:
+        if not isinstance(subsystems, Iterable):
+            raise TypeError(f"subsystems must be a sequence or a mapping, not {type(subsystems).__name__}")
+        self.names: Names = tuple(subsystems) if isinstance(subsystems, Mapping) else None
+        self.subsystems = tuple(subsystems.values() if isinstance(subsystems, Mapping) else subsystems)
+        if not self.subsystems:
+            raise ValueError("subsystems must not be empty")
+        sizes = []
+        for i, subsystem in enumerate(self.subsystems):
+            who = label("subsystem", i, self.names)
+            if not offers(subsystem, "respond") or not hasattr(subsystem, "public_size"):
+                hint = (
+                    "; wrap a plain function in pricewise.subsystems.Function" if callable(subsystem) else ""
+                )
+                raise TypeError(
+                    f"{who} must have respond() and public_size, but is a {type(subsystem).__name__}{hint}"
+                )
+            sizes.append(whole_number(f"the public_size of {who}", subsystem.public_size, least=0))
+        self._coupling = Coupling(sizes, self.names, nets, resources)
+
+    def __repr__(self) -> str:
+        nets, resources = len(self._coupling.net_numbers), len(self._coupling.limit)
+        return f"<Decomposition: {len(self.subsystems)} subsystems, {nets} nets, {resources} resources>"
+
+    def solve(
+        self,
+        method: str = "auto",
+        *,
+        side: str = "dual",
+        tol: float = 1e-6,
+        max_iter: int = 2000,
+        time_limit: float | None = None,
+        warm_start: Any = None,
+        callback: Callback | None = None,
+        verbose: bool = False,
+        threads: int | None = None,
+        client: Any = None,
+        step: Any = None,
+        recover_every: int | None = None,
+    ) -> DecompositionResult:
+        """Solve the problem.
+
+        Parameters
+        ----------
+        method : str
+            ``"auto"``, ``"newton"``, ``"bundle"``, ``"cutting-plane"``, ``"quasi-newton"``, ``"admm"``,
+            ``"ellipsoid"``, ``"bisection"`` or ``"subgradient"``.
+        side : {"dual", "primal"}
+            Whether the master sets prices, or net values and allocations.
+        tol : float
+            The relative gap that counts as optimal.
+        max_iter : int
+            The most rounds of subsystem solves.
+        time_limit : float, optional
+            In seconds. A subsystem's solve is never interrupted.
+        warm_start : Result or array_like, optional
+            An earlier result, or prices laid out as a result's.
+        callback : callable, optional
+            Gets a `Progress` after each round, and stops the solve by returning True.
+        verbose : bool
+            Print a table of progress.
+        threads : int, optional
+            How many subsystems are solved at once. By default, large built-in ones use every core and
+            your own are called from this thread alone.
+        client : distributed.Client, optional
+            Solve the subsystems on a Dask cluster.
+        step : float or a rule from `pricewise.steps`, optional
+            For ``"subgradient"``.
+        recover_every : int, optional
+            Follow every so many steps with a round on the other side: a re-solve at the nearest feasible
+            amounts, or on the primal side a round of prices. 0 is never; by default the method decides.
+
+        Returns
+        -------
+        DecompositionResult
+
+        Raises
+        ------
+        ValueError
+            Before any round, if the method needs something that a subsystem lacks.
+        pricewise.subsystems.SubsystemError
+            If a subsystem raises.
+        """
+        driver = Driver(tol=tol, max_iter=max_iter, time_limit=time_limit, callback=callback, verbose=verbose)
+        coupling, agents = self._coupling, self._agents()
+        side = choice("side", side, ("dual", "primal"))
+        methods = ["bundle", "cutting-plane"] if method == "auto" else [choice("method", method, MASTERS)]
+        if recover_every is not None:
+            recover_every = whole_number("recover_every", recover_every, least=0)
+        prices, amounts = self._start(warm_start)
+        workers = 1 if threads is None else whole_number("threads", threads, least=1)
+        judge = Judge(coupling, self.names, driver.tol)
+        with ExitStack() as stack:
+            if workers > 1 or all(agent.built_in for agent in agents):
+                stack.enter_context(one_blas_thread())
+            pool = stack.enter_context(closing(open_pool(agents, workers, client, driver.check_time)))
+            rounds = Rounds(pool, agents, coupling, judge, self.names)
+            engine = Engine(rounds, side, methods, recover_every, step, driver.max_iter)
+            outcome = driver.run(engine.steps(prices, amounts), judge)
+        if outcome["status"] == Status.INACCURATE and engine.trouble:
+            outcome["message"] = f"{outcome['message'][:-1]}: {engine.trouble}."
+        return self._result(outcome, judge, engine.method, side)
+
+    def _agents(self) -> list[Agent]:
+        coupling = self._coupling
+        agents = []
+        for i, (subsystem, use) in enumerate(zip(self.subsystems, coupling.uses, strict=True)):
+            ports = slice(coupling.starts[i], coupling.starts[i + 1])
+            all_on_nets = use.shape[0] == use.shape[1] and bool(coupling.is_pin[ports].all())
+            agents.append(Agent(subsystem, use, coupling.port_equal[ports], all_on_nets))
+        return agents
+
+    def _start(self, warm_start: Any) -> tuple[Vector, Vector | None]:
+        """The first prices, and the first amounts if a result gives them."""
+        coupling = self._coupling
+        if warm_start is None:
+            return np.zeros(coupling.dual.size), None
+        given = warm_start.prices if isinstance(warm_start, Result) else warm_start
+        prices = coupling.dual.project(vector("warm_start", given, coupling.dual.size, "price"))
+        if not isinstance(warm_start, Result):
+            return prices, None
+        public = getattr(warm_start, "public", None)
+        if public is None and len(warm_start.x) == len(self.subsystems):
+            public = [
+                _public_part(subsystem, x) for subsystem, x in zip(self.subsystems, warm_start.x, strict=True)
+            ]
+        if public is None or [np.size(y) for y in public] != np.diff(coupling.offsets).tolist():
+            return prices, None
+        y = np.concatenate(public)
+        return prices, coupling.nearest_amounts(coupling.matrix @ y) if np.isfinite(y).all() else None
+
+    def _result(self, outcome: Outcome, judge: Judge, method: str, side: str) -> DecompositionResult:
+        coupling, count = self._coupling, len(self.subsystems)
+        point = judge.best or judge.last
+        if point is None:
+            blank = [np.full(_size(subsystem), math.nan) for subsystem in self.subsystems]
+            point = Point(blank, np.full(coupling.offsets[-1], math.nan), np.full(count, math.nan))
+        ports, rows = coupling.matrix @ point.public, len(coupling.limit)
+        nets = np.full(coupling.net_count, math.nan)
+        nets[coupling.net_numbers] = coupling.net_average(ports)
+        net_prices = np.zeros(len(point.public))
+        net_prices[coupling.pinned] = judge.prices[rows:]
+        variables = tuple(getattr(subsystem, "names", None) for subsystem in self.subsystems)
+        return DecompositionResult(
+            **outcome,
+            method=method,
+            side=side,
+            x=[x.copy() for x in point.x],
+            prices=judge.prices.copy(),
+            objective=float(point.costs.sum()),
+            bound=judge.bound,
+            gap=judge.gap(),
+            feasible=judge.best is not None,
+            violation=float(judge.excess(point).max(initial=0.0))
+            if np.isfinite(point.costs).all()
+            else math.inf,
+            certificate=judge.certificate,
+            costs=point.costs,
+            public=coupling.per_public(point.public),
+            nets=nets,
+            net_prices=coupling.per_public(net_prices),
+            resource_use=coupling.used(ports),
+            resource_limits=coupling.limit.copy(),
+            resource_prices=judge.prices[:rows].copy(),
+            _labels=Labels(self.names, variables, coupling.resource_names, coupling.net_names),
+        )
+
+
+def _size(subsystem: Any) -> int:
+    """The length of a subsystem's x, if that is known without asking it."""
+    return len(subsystem._q[subsystem._shown]) if isinstance(subsystem, ConvexSubsystem) else 0
+
+
+def _public_part(subsystem: Any, x: Any) -> Vector:
+    """The public variables of an x, or NaN if only the subsystem knows where they are."""
+    if isinstance(subsystem, ConvexSubsystem) and np.shape(x) == (_size(subsystem),):
+        whole = np.full(len(subsystem._q), math.nan)
+        whole[subsystem._shown] = real_array("warm_start", x)
+        return whole[subsystem._public]
+    return np.full(subsystem.public_size, math.nan)

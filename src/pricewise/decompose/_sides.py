@@ -1,0 +1,282 @@
+"""The two sides as oracles for the masters. Each shows the judge what its rounds prove."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._types import Mask, Vector
+from ..masters.cuts import CutModel
+from ..masters.space import Evaluation, Space
+from ..subsystems._protocol import Infeasible, Reply, Unbounded
+from ._judge import FEASIBLE, Point
+from ._result import DescentRay, InfeasibleCoupling
+from ._rounds import Answers, Halt, Rounds
+
+
+class Side:
+    """What both sides share: a model of cuts, its units, and the best evaluation so far."""
+
+    sign: float
+
+    def __init__(self, rounds: Rounds, space: Space) -> None:
+        self.rounds, self.space = rounds, space
+        self.coupling, self.judge = rounds.coupling, rounds.judge
+        self.model = CutModel(space)
+        self.best: Evaluation | None = None
+        self.last: Evaluation | None = None
+        self.other: Any = None  # the opposite side, if it should learn from this one's rounds
+        self.row_units: Vector | None = None  # the size of a port, for each price
+        self._scaled, self._first_scale = False, 0.0
+
+    def _units(self, scale: float) -> Vector:
+        raise NotImplementedError
+
+    def calibrate(self, row_units: Vector, sizes: Vector) -> None:
+        """Keep the model's units near the sizes of the pieces, changing them seldom."""
+        first, self.row_units = self.row_units is None, row_units
+        scale = float(np.abs(sizes).mean())
+        if scale > 0 and not (self._scaled and 1e-2 < scale / self.model.scale < 1e2):
+            # A piece that nears zero says nothing about the scale.
+            if not self._scaled or scale > self.model.scale or scale > 1e-6 * self._first_scale:
+                self.model.rescale(self._units(scale), scale)
+            if not self._scaled:
+                self._scaled, self._first_scale = True, scale
+        elif first:
+            self.model.rescale(self._units(1.0), 1.0)
+
+    def _record(
+        self, point: Vector, values: Vector, slopes: Vector, inside: Mask, curvature: list[Any] | None
+    ) -> Evaluation:
+        space = self.space
+        if inside.all():
+            value, gradient = float(space.linear @ point + values.sum()), space.linear + space.gather(slopes)
+        else:
+            value, gradient = math.inf, space.gather(slopes * ~inside[space.owner])
+        self.last = Evaluation(point, value, gradient, values, slopes, inside, curvature)
+        if value < (math.inf if self.best is None else self.best.value):
+            self.best = self.last
+        return self.last
+
+    def _normalised(self, weights: Vector) -> Vector | None:
+        """The weights with each piece's cuts summing to exactly 1."""
+        model = self.model
+        sums = np.bincount(model.piece, weights * ~model.wall, self.space.pieces)
+        return weights / sums[model.piece] if sums.min() > 0 else None
+
+
+class DualSide(Side):
+    """The negative dual function. A piece is minus a subsystem's least priced cost."""
+
+    sign = -1.0
+
+    def __init__(self, rounds: Rounds) -> None:
+        super().__init__(rounds, rounds.coupling.dual)
+        self.answers: Answers | None = None
+        self._average_from, self._average_wait = 0, 1
+
+    def _units(self, scale: float) -> Vector:
+        assert self.row_units is not None
+        return scale / self.row_units
+
+    def floor(self) -> float:
+        return -self.judge.objective
+
+    def evaluate(self, point: Vector, curvature: bool = False) -> Evaluation:
+        coupling, judge = self.coupling, self.judge
+        port_prices = point[self.space.index]
+        prices = coupling.per_public(coupling.transpose @ port_prices)
+        judge.latest_prices = point
+        self.answers = answers = self.rounds.ask("respond", prices, sensitive=curvature)
+        paid = self.space.by_piece(port_prices * answers.ports)
+        bounds = answers.bounds(answers.costs + paid)
+        self.learn(answers)
+        if self.other is not None:
+            self.other.learn_prices(answers, bounds, port_prices)
+        here = self._record(
+            point, -answers.costs - paid, -answers.ports, answers.replied, answers.sensitivities
+        )
+        if here is self.best or self.row_units is None:
+            known = self.row_units is not None and self._scaled
+            units = (
+                self.row_units if known else coupling.port_units(answers.public * self._of_replies(answers))
+            )
+            assert units is not None
+            self.calibrate(units, (np.abs(answers.costs) + np.abs(paid)) * answers.replied)
+        if here.finite:
+            value = float(bounds.sum() - self.space.linear @ point)
+            judge.notes["dual_value"] = value
+            judge.see_bound(value, point)
+            if not judge.see_point(answers.point()):
+                self.average(answers)
+        return here
+
+    def _of_replies(self, answers: Answers) -> Mask:
+        return np.repeat(answers.replied, np.diff(self.coupling.offsets))
+
+    def learn(self, answers: Answers) -> None:
+        """Any point of a subsystem is a cut, and any ray a wall, whatever question it answered."""
+        refused = np.array([isinstance(answer, Infeasible) for answer in answers.each])
+        constants = np.where(refused, -math.inf, -answers.costs)
+        self.model.add(constants, -answers.ports, ~answers.replied & ~refused, answers.each)
+
+    def average(self, answers: Answers) -> None:
+        """The simple feasible point: the replies, with each net's pins set to their average."""
+        coupling = self.coupling
+        if not len(coupling.pinned) or self.rounds.count < self._average_from:
+            return
+        public = answers.public.copy()
+        public[coupling.pinned] = coupling.net_average(answers.ports)[coupling.pin_net]
+        point = self.rounds.priced(answers.point()._replace(public=public), strict=True)
+        worked = point is not None and self.judge.see_point(point, "averaged")
+        self._average_wait = 1 if worked else 2 * self._average_wait
+        self._average_from = self.rounds.count + self._average_wait
+
+    def mixture(self, model: CutModel, weights: Vector) -> Point:
+        """The weighted sum of the answers behind a model's cuts."""
+        coupling = self.coupling
+        xs: list[Any] = [0.0] * self.space.pieces
+        public, costs = np.zeros(coupling.offsets[-1]), np.zeros(self.space.pieces)
+        parts = coupling.per_public(public)
+        for cut in np.flatnonzero(weights).tolist():
+            i, answer, weight = model.piece[cut], model.notes[cut], weights[cut]
+            xs[i] = xs[i] + weight * answer.x
+            parts[i] += weight * answer.public
+            costs[i] += weight * answer.cost
+        return Point(xs, public, costs)
+
+    def combine(self) -> None:
+        """The best convex combination of all the replies that meets the coupling."""
+        lowest = self.model.lowest()
+        if lowest is not None and (weights := self._normalised(lowest.weights)) is not None:
+            point = self.rounds.priced(self.mixture(self.model, weights), strict=False)
+            if point is not None:
+                self.judge.see_point(point, "combined")
+
+    def refute(self) -> None:
+        """If the walls leave no prices, the rays behind them add up to one that the coupling allows."""
+        weights = self.model.conflict()
+        if weights is None:
+            return
+        ray, coupling = self.mixture(self.model, weights), self.coupling
+        excess = coupling.excess(coupling.matrix @ ray.public, np.zeros(len(coupling.limit)))
+        terms = coupling.spread(
+            coupling.magnitudes @ np.full(len(ray.public), np.abs(ray.public).max(initial=0.0))
+        )
+        if ray.costs.sum() < 0 and (excess <= FEASIBLE * terms).all():
+            notes = zip(self.model.piece.tolist(), self.model.notes, strict=True)
+            sizes = {i: answer.x.size for i, answer in notes}
+            parts = [np.ravel(x) if np.ndim(x) else np.zeros(sizes.get(i, 0)) for i, x in enumerate(ray.x)]
+            direction = np.concatenate(parts)
+            starts, length = (
+                np.r_[0, np.cumsum([len(part) for part in parts])],
+                np.abs(direction).max() or 1.0,
+            )
+            self.judge.ray = DescentRay(direction / length, starts, float(ray.costs.sum() / length))
+
+
+class PrimalSide(Side):
+    """The least cost as a function of the amounts. A cut's note is its port prices."""
+
+    sign = 1.0
+
+    def __init__(self, rounds: Rounds) -> None:
+        super().__init__(rounds, rounds.coupling.primal)
+        self.suggested: Vector | None = None  # the prices that the cuts point to
+        self._reach = np.zeros(len(self.space.index))
+
+    def _units(self, scale: float) -> Vector:
+        assert self.row_units is not None
+        unit = np.ones(self.space.size)
+        unit[self.space.index] = self.row_units[self.coupling.dual.index]
+        return unit
+
+    def floor(self) -> float:
+        return self.judge.bound
+
+    def evaluate(self, point: Vector, curvature: bool = False) -> Evaluation:
+        coupling, judge = self.coupling, self.judge
+        amounts = point[self.space.index]
+        answers = self.rounds.ask("allocate", coupling.per_port(amounts), sensitive=curvature)
+        if self.other is not None:
+            self.other.learn(answers)
+        if any(isinstance(answer, Unbounded) for answer in answers.each):
+            raise Halt("a subsystem is unbounded within its allocation")
+        slopes = np.concatenate([answer.slope for answer in answers.each])
+        excess = np.array([0.0 if isinstance(answer, Reply) else answer.excess for answer in answers.each])
+        heights = np.where(answers.replied, answers.bounds(answers.costs), excess)
+        constants = heights - self.space.by_piece(slopes * amounts)
+        self.model.add(constants, slopes, ~answers.replied, coupling.per_port(-slopes))
+        values = np.where(answers.replied, answers.costs, excess)
+        hessians = self._hessians(answers, slopes) if curvature and answers.replied.all() else None
+        here = self._record(point, values, slopes, answers.replied, hessians)
+        if here is self.best and self.row_units is not None:
+            self.calibrate(
+                self.row_units, np.abs(answers.costs) + np.abs(self.space.by_piece(slopes * amounts))
+            )
+        if here.finite:
+            judge.see_point(answers.point(), "resolved")
+            judge.last = answers.point()
+            self._reach = np.abs(amounts) if here is self.best else self._reach
+            prices = coupling.nearest_prices(-slopes)
+            if self.other is None or self.other.other is self:
+                judge.latest_prices = prices
+            if here is self.best:
+                self.suggested = prices
+            self._prove(float(constants.sum()), -slopes, np.abs(slopes))
+        return here
+
+    def _hessians(self, answers: Answers, slopes: Vector) -> list[Vector]:
+        """A piece's curvature is the inverse of its sensitivity, on the ports that bind."""
+        hessians = []
+        units = self.coupling.per_port(self.model.unit[self.space.index])
+        binding = self.coupling.per_port((self.coupling.port_equal | (slopes < 0)).astype(np.float64))
+        for sensitivity, unit, binds in zip(answers.sensitivities, units, binding, strict=True):
+            factors = np.outer(binds / unit, binds / unit)
+            scaled = sensitivity * factors
+            give = 1e-6 * max(np.trace(scaled), 1e-2 / self.model.scale)
+            hessians.append(np.linalg.inv(scaled + give * np.eye(len(unit))) * factors)
+        return hessians
+
+    def learn_prices(self, answers: Answers, bounds: Vector, port_prices: Vector) -> None:
+        """A subsystem's least priced cost is a cut too."""
+        self.model.add(bounds, -port_prices, np.zeros(len(bounds), bool), self.coupling.per_port(port_prices))
+
+    def _mixture(self, weights: Vector) -> tuple[float, Vector, Vector]:
+        """The weighted sum of the cuts: its constant, its port prices and the size of their terms."""
+        prices, terms = np.zeros((2, len(self.space.index)))
+        parts, sizes = self.coupling.per_port(prices), self.coupling.per_port(terms)
+        for cut in np.flatnonzero(weights).tolist():
+            term = weights[cut] * self.model.notes[cut]
+            parts[self.model.piece[cut]] += term
+            sizes[self.model.piece[cut]] += np.abs(term)
+        return float(weights @ self.model.constants), prices, terms
+
+    def _balanced(self, constant: float, port_prices: Vector, terms: Vector) -> tuple[float, Vector] | None:
+        """What cuts prove if their prices agree to rounding error, which is charged for."""
+        dual, unit = self.coupling.dual, self.model.unit[self.space.index]
+        prices = self.coupling.nearest_prices(port_prices)
+        error = np.abs(port_prices - prices[dual.index])
+        if (error * unit).max(initial=0.0) > 1e-8 * (terms * unit).max(initial=0.0):
+            return None
+        return constant - float(dual.linear @ prices + error @ (self._reach + unit)), prices
+
+    def _prove(self, constant: float, port_prices: Vector, terms: Vector) -> None:
+        floor = 1e-3 * self.model.scale / self.model.unit[self.space.index]
+        if (proof := self._balanced(constant, port_prices, terms + floor)) is not None:
+            self.judge.see_bound(*proof)
+
+    def combine(self) -> None:
+        """The lower bound from the cuts."""
+        lowest = self.model.lowest()
+        if lowest is not None and (weights := self._normalised(lowest.weights)) is not None:
+            mixture = self._mixture(weights)
+            self._prove(*mixture)
+            self.suggested = self.coupling.nearest_prices(mixture[1])
+
+    def refute(self) -> None:
+        """If the walls leave no amounts, their prices prove that the coupling cannot be met."""
+        weights = self.model.conflict()
+        if weights is not None and (proof := self._balanced(*self._mixture(weights))) and proof[0] > 0:
+            length = np.abs(proof[1]).max()
+            self.judge.certificate = InfeasibleCoupling(proof[1] / length, float(proof[0] / length))

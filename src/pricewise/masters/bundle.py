@@ -1,0 +1,54 @@
+"""The proximal bundle method with a cut for each piece (Kiwiel, 1990).
+
+The step is also kept long enough to aim at a fixed share of the gap, as in the doubly stabilised
+method of de Oliveira and Solodov (2016): short steps can find the optimum, but cannot prove it.
+"""
+
+import math
+
+import numpy as np
+
+from .._driver import Steps
+from .._types import Vector
+from .domain import enter
+from .space import Oracle
+
+
+def bundle(oracle: Oracle, start: Vector) -> Steps:
+    """Evaluate at the minimum of the model plus a distance from the best point."""
+    best = yield from enter(oracle, start)
+    if best is None:
+        return
+    model, space = oracle.model, oracle.space
+    step = 1 / (
+        float(np.abs(space.tangent(best.gradient) * model.unit).max(initial=0.0)) / model.scale or 1.0
+    )
+    setbacks = outside = idle = 0
+    while idle < 5:
+        gap, size = best.value - oracle.floor(), model.scale * space.pieces
+        enough = 0.1 * gap if math.isfinite(gap) else 1e-7 * size
+        for _ in range(12):
+            point = model.proximal(best.point, step)
+            if point is None:
+                return
+            expected = best.value - model.value_at(point)
+            if expected >= enough or step > 1e10:
+                break
+            step *= 4
+        assert point is not None
+        if expected <= 1e-12 * size:
+            return
+        # Points on the walls may never enter a curved domain, so every few look halfway.
+        trial = oracle.evaluate((point + best.point) / 2 if outside % 4 == 3 else point)
+        yield {"step": step}
+        ratio = (best.value - trial.value) / expected
+        outside = 0 if trial.finite else outside + 1
+        idle = idle + 1 if outside > 40 else 0
+        if ratio > 0.01:
+            best, setbacks = trial, 0
+            if ratio > 0.5:
+                step *= 1 / max(2 * (1 - ratio), 0.1) * 2
+        elif trial.finite and ratio < 0:
+            setbacks += 1
+            if ratio < -3 or setbacks >= 3:
+                step, setbacks = step / min(1 - ratio, 5), 0

@@ -1,0 +1,142 @@
+"""Convex programs as plain data, and the check that every solver's answer goes through."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._types import Vector
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Minimise ½ xᵀPx + q·x subject to low <= rows @ x <= high and lb <= x <= ub.
+
+    `P` (None if zero) and `rows` are dense or CSR. Each solve gives its own q and may move finite ends
+    of the rows. `cones` lists Clarabel's cones, by name and arguments, that hold ``high - rows @ x`` for
+    the first `cone_rows` rows. `curved` is a positive definite matrix that equals P on the directions
+    that the equalities leave free, if there is one.
+    """
+
+    P: Any
+    rows: Any
+    low: Vector
+    high: Vector
+    lb: Vector
+    ub: Vector
+    cones: tuple[tuple[str, tuple[Any, ...]], ...] = ()
+    cone_rows: int = 0
+    curved: Any = None
+
+    @cached_property
+    def norms(self) -> Vector:
+        """Each row's largest entry; 1 for an empty row or a cone's."""
+        norms = largest(self.rows)
+        norms[: self.cone_rows] = 1
+        return np.where(norms > 0, norms, 1.0)
+
+    @cached_property
+    def columns(self) -> Any:
+        """The rows' transpose, which SciPy would otherwise build for each product."""
+        return self.rows.T
+
+    @cached_property
+    def stiffness(self) -> float:
+        """P's largest entry."""
+        return 0.0 if self.P is None else float(self.P.diagonal().max())
+
+    @cached_property
+    def size(self) -> float:
+        """A power of two near the size of x, by the constraints; 0 if they give no hint."""
+        ends = np.abs(np.r_[self.low / self.norms, self.high / self.norms, self.lb, self.ub])
+        ends = np.sort(ends[(ends > 0) & (ends < math.inf)])
+        # The lower quartile, because people write huge bounds where they mean none.
+        return 2.0 ** round(math.log2(ends[len(ends) // 4])) if len(ends) else 0.0
+
+    def cost(self, q: Vector, x: Vector) -> float:
+        """The objective at x."""
+        return float(q @ x if self.P is None else (q + self.P @ x / 2) @ x)
+
+    def violation(self, values: Vector, low: Vector, high: Vector, reach: float) -> float:
+        """How far rows with these `values` are broken, relative to an x whose largest entry is `reach`."""
+        excess = (np.maximum(values - high, low - values) / self.norms)[self.cone_rows :].max(initial=0.0)
+        return float(excess) / (reach + 1e-2 * self.size or 1.0)
+
+
+class Checked(NamedTuple):
+    """A point, multipliers of the rows (positive at `high`), and what they prove."""
+
+    x: Vector
+    multipliers: Vector
+    value: float
+    bound: float
+    violation: float  # relative
+    slack: float  # value less bound, relative
+
+
+def check(
+    program: Program, q: Vector, low: Vector, high: Vector, scale: float, x: Vector, multipliers: Vector
+) -> Checked:
+    """Judge any x and multipliers. `scale` is the size of the terms that were summed into q.
+
+    The Lagrangian is convex, so its tangent at x, minimised over the bounds, is below the optimum however
+    inexact the pair is. Where no bound stops the tangent, its slope must be rounding error, and is
+    charged over the size of x.
+    """
+    x = np.minimum(np.maximum(x, program.lb), program.ub)
+    values = program.rows @ x
+    ends = np.where(multipliers > 0, high, low)
+    ends[: program.cone_rows] = high[: program.cone_rows]
+    finite = np.isfinite(ends)
+    multipliers = multipliers * finite
+    loss = float(multipliers @ (np.where(finite, ends, values) - values))
+    gradient = q
+    if program.P is not None:
+        gradient = q + program.P @ x
+        scale = max(scale, float(np.abs(gradient).max()))
+    value = float((q + gradient) @ x) / 2
+    slope = gradient + program.columns @ multipliers
+    reach = float(np.abs(x).max())
+    scale = max(scale, 1e-2 * program.stiffness * (reach or program.size))
+    noise = max(scale, 1e-3 * float(np.abs(multipliers * program.norms).max(initial=0.0)))
+    room = np.where(slope > 0, x - program.lb, program.ub - x)
+    slope = np.abs(slope)
+    tiny = slope <= np.where(room < math.inf, 1e-13, 1e-7) * noise
+    loss += float(slope @ np.where(tiny & (room > 1e3 * reach), np.minimum(room, reach), room))
+    slack = abs(loss) / (scale * (reach + 1e-2 * program.size) or 1.0)
+    return Checked(
+        x, multipliers, value, value - max(loss, 0.0), program.violation(values, low, high, reach), slack
+    )
+
+
+def largest(matrix: Any) -> Vector:
+    """The largest magnitude in each row of a dense or CSR matrix."""
+    if not sp.issparse(matrix):
+        return np.abs(matrix).max(axis=1, initial=0.0)
+    filled = np.diff(matrix.indptr) > 0
+    tops = np.zeros(matrix.shape[0])
+    tops[filled] = np.maximum.reduceat(np.abs(matrix.data), matrix.indptr[:-1][filled])
+    return tops
+
+
+def dense(matrix: Any) -> Vector:
+    """A dense array, which may be the argument itself."""
+    return matrix.toarray() if sp.issparse(matrix) else matrix
+
+
+def stacked(first: Any, second: Any) -> Any:
+    """One matrix above another, stored as the first is."""
+    if sp.issparse(first):
+        return sp.vstack([first, sp.csr_array(second)], format="csr")
+    return np.vstack([first, dense(second)])
+
+
+def scaled_rows(matrix: Any, factors: Vector) -> Any:
+    """A new dense or CSR matrix, each row multiplied by its factor."""
+    if not sp.issparse(matrix):
+        return matrix * factors[:, None]
+    data = matrix.data * np.repeat(factors, np.diff(matrix.indptr))
+    return sp.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)

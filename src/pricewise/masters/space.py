@@ -1,0 +1,128 @@
+"""What the masters of a decomposition work on: a sum of convex pieces over a simple polyhedron."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._kernels import nets
+from .._types import Indices, Mask, Vector
+
+if TYPE_CHECKING:
+    from .cuts import CutModel
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    """The shape of: minimise linear·u + Σ F_i(u) with u >= lower, and each group's sum at its total.
+
+    Piece i reads its ports, ``starts[i]:starts[i + 1]``, and port k shows coordinate ``index[k]``.
+    A coordinate has a lower bound or a group (-1 for none), never both.
+    """
+
+    linear: Vector
+    lower: Vector
+    group: Indices
+    totals: Vector
+    index: Indices
+    starts: Indices
+
+    @property
+    def size(self) -> int:
+        """The number of coordinates."""
+        return len(self.linear)
+
+    @property
+    def pieces(self) -> int:
+        """The number of pieces."""
+        return len(self.starts) - 1
+
+    @cached_property
+    def owner(self) -> Indices:
+        """The piece of each port."""
+        return np.repeat(np.arange(self.pieces), np.diff(self.starts))
+
+    @cached_property
+    def degree(self) -> Indices:
+        """The number of coordinates in each group."""
+        return np.bincount(self.group[self.group >= 0], minlength=len(self.totals)).astype(np.int64)
+
+    @property
+    def freedom(self) -> int:
+        """The dimension that the groups leave."""
+        return self.size - int(np.count_nonzero(self.degree))
+
+    @cached_property
+    def sums(self) -> Any:
+        """The matrix that adds up each group."""
+        members = np.flatnonzero(self.group >= 0)
+        entries = np.ones(len(members)), (self.group[members], members)
+        return sp.csr_array(entries, shape=(len(self.totals), self.size))
+
+    @cached_property
+    def _even_shares(self) -> Vector:
+        shares = np.empty(self.size)
+        nets.scatter(self.group, self.totals / np.maximum(self.degree, 1), shares, 1)
+        return shares
+
+    def tangent(self, move: Vector) -> Vector:
+        """The part of a move that leaves every group's sum alone."""
+        out = np.empty(self.size)
+        nets.project(self.group, self.degree, np.ascontiguousarray(move), np.empty(len(self.totals)), out, 1)
+        return out
+
+    def project(self, point: Vector) -> Vector:
+        """The nearest point of the polyhedron."""
+        return np.maximum(self.tangent(point) + self._even_shares, self.lower)
+
+    def gather(self, ports: Vector) -> Vector:
+        """For each coordinate, the sum over the ports that show it."""
+        out = np.empty(self.size)
+        nets.total(self.index, ports, out)
+        return out
+
+    def by_piece(self, ports: Vector) -> Vector:
+        """For each piece, the sum over its ports."""
+        return np.bincount(self.owner, ports, self.pieces).astype(np.float64)
+
+    def basis(self) -> Vector:
+        """Orthonormal columns that span the moves that `tangent` keeps."""
+        from scipy.linalg import null_space
+
+        return null_space(self.sums.toarray()) if len(self.totals) else np.eye(self.size)
+
+
+class Evaluation(NamedTuple):
+    """The pieces at one point. One that is not `inside` its domain gives a cutting plane instead.
+
+    That plane is ``values[i] + slope · (u - point) <= 0``, with the piece's part of `slopes`.
+    """
+
+    point: Vector
+    value: float  # inf unless every piece is inside
+    gradient: Vector  # a subgradient; if some piece is outside, the normal of a cutting plane
+    values: Vector
+    slopes: Vector  # for each port
+    inside: Mask
+    curvature: list[Vector] | None = None  # each piece's Hessian over its ports
+
+    @property
+    def finite(self) -> bool:
+        """Whether the point is in the domain."""
+        return self.value < math.inf
+
+
+class Oracle(Protocol):
+    """A function of a `Space`'s shape. Every evaluation is a round, and adds its cuts to the model."""
+
+    space: Space
+    model: "CutModel"
+
+    def evaluate(self, point: Vector, curvature: bool = False) -> Evaluation:
+        """Ask every piece."""
+
+    def floor(self) -> float:
+        """A value proved not to exceed the least one, or -inf."""
