@@ -1,1 +1,5 @@
-kernels += {}
+kernels += {
+  'filling': files('filling.pyx'),
+  'responses': files('responses.pyx'),
+  'routes': files('routes.pyx'),
+}

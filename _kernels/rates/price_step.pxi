@@ -1,0 +1,222 @@
+# One Newton step on the link prices, and the cheap update that precedes the Newton steps.
+
+cdef enum Pass:
+    CURVE
+    ADVANCE
+    TURN
+    RESET
+
+cdef enum:
+    MOST_REVISIONS = 8
+    MOST_PRODUCTS = 500
+
+
+@cython.final
+cdef class PriceStep:
+    """Minimises the damped quadratic model of the dual over steps that keep the prices nonnegative.
+
+    The method is conjugate gradients with a Jacobi preconditioner. Each time the residual has fallen
+    by a further factor of about three, links that have crossed their floor are held there, and held
+    links that are pressed upwards are let go. Nothing is allocated after construction.
+    """
+
+    cdef readonly int products
+    cdef readonly double worst_residual
+    cdef int parts, revisions
+    cdef Py_ssize_t size
+    cdef double[::1] prices, margin, per_capacity, damping, floor, jacobi, scale, step, residual, search, image
+    cdef double rho, enough, enough_worst, next_revision, release, length
+    cdef double sums[MOST_PARTS]
+    cdef double worsts[MOST_PARTS]
+    cdef bint stale
+
+    def __init__(self, const double[::1] capacity, int threads):
+        cdef Py_ssize_t i
+        cdef double[:, ::1] block = np.empty((11, capacity.shape[0]))
+        self.size, self.parts = capacity.shape[0], count_parts(3 * capacity.shape[0], threads)
+        self.prices, self.margin, self.per_capacity, self.damping = block[0], block[1], block[2], block[3]
+        self.floor, self.jacobi, self.scale, self.step = block[4], block[5], block[6], block[7]
+        self.residual, self.search, self.image = block[8], block[9], block[10]
+        for i in range(self.size):
+            self.per_capacity[i] = 1 / capacity[i]
+
+    def begin(
+        self, const double[::1] prices, const double[::1] traffic, const double[::1] curvature,
+        double caution, double keep, double accuracy,
+    ):
+        """Set up the model. A price that matters keeps the share `keep`; `accuracy` is relative."""
+        cdef Py_ssize_t i
+        cdef double margin, h, first = 0, worst = 0
+        with nogil:
+            self.stale = False
+            for i in range(self.size):
+                margin, h = 1 / self.per_capacity[i] - traffic[i], curvature[i]
+                self.prices[i], self.margin[i], self.residual[i] = prices[i], margin, -margin
+                if h == 0 or (margin > 0 and prices[i] * h <= margin):
+                    # The link looks idle: alone, it would have room to spare at a price of zero.
+                    self.floor[i] = -prices[i] if margin > 0 else 0
+                    self.step[i], self.damping[i], self.scale[i] = self.floor[i], 0, 0
+                    self.jacobi[i] = 1 / h if h > 0 else 0
+                    self.stale = self.stale or self.floor[i] != 0
+                    if h > 0:
+                        self.damping[i] = caution * h
+                        self.jacobi[i] = 1 / (h + self.damping[i])
+                    continue
+                self.damping[i] = 1e-12 * h + caution * (
+                    margin / prices[i] if margin > 0 else h * min(-margin * self.per_capacity[i], 1.0)
+                )
+                self.floor[i], self.step[i] = (keep - 1) * prices[i], 0
+                self.jacobi[i] = 1 / (h + self.damping[i])
+                self.scale[i] = self.jacobi[i]
+                first += margin * (margin * self.jacobi[i])
+                worst = max(worst, fabs(margin) * self.per_capacity[i])
+        self.products = self.revisions = 0
+        self.rho = -1
+        self.enough, self.next_revision = accuracy * accuracy * first, 0.09 * first
+        self.enough_worst = max(3 * accuracy * worst, 1e-15)
+        self.release = 0.1 * self.enough_worst
+
+    def iterate(self, Hessian hessian, int budget, double fine):
+        """Take about `budget` products; true when done. No link's relative residual need be below `fine`."""
+        cdef int stop = self.products + budget
+        cdef bint done
+        cdef double curve, before
+        with nogil:
+            if self.rho < 0:
+                self.restart(hessian)
+                self.enough_worst = max(self.enough_worst, fine)
+            while True:
+                done = self.rho <= self.enough and self.worst_residual <= self.enough_worst
+                if (done or self.rho <= self.next_revision) and self.revisions < MOST_REVISIONS:
+                    self.next_revision = 0.1 * self.rho
+                    if self.revise():
+                        self.restart(hessian)
+                        continue
+                done = done or self.products >= MOST_PRODUCTS or not self.rho > 0
+                if done or self.products >= stop:
+                    break
+                hessian.apply(self.search, self.image)
+                self.products += 1
+                curve = self.run(CURVE)
+                if not 0 < curve < INFINITY:
+                    done = True
+                    break
+                before, self.length = self.rho, self.rho / curve
+                self.rho = self.run(ADVANCE)
+                self.length = self.rho / before
+                self.run(TURN)
+        return done
+
+    cdef bint revise(self) noexcept nogil:
+        """Hold the links that fell through their floor and free those pressed upwards; true if any."""
+        cdef Py_ssize_t i
+        cdef bint changed = False
+        for i in range(self.size):
+            if self.step[i] < self.floor[i]:
+                self.step[i], self.scale[i] = self.floor[i], 0
+                changed = self.stale = True
+            elif self.scale[i] == 0 and self.jacobi[i] > 0 and (
+                self.residual[i] * self.per_capacity[i] > self.release
+            ):
+                self.scale[i], changed = self.jacobi[i], True
+        self.revisions += changed
+        return changed
+
+    cdef int restart(self, Hessian hessian) except -1 nogil:
+        cdef Py_ssize_t i
+        if self.stale:
+            hessian.apply(self.step, self.image)
+            self.products += 1
+            for i in range(self.size):
+                self.residual[i] = -self.margin[i] - self.image[i] - self.damping[i] * self.step[i]
+            self.stale = False
+        self.rho = self.run(RESET)
+        return 0
+
+    cdef double run(self, Pass job) noexcept nogil:
+        cdef int t
+        if self.parts == 1:
+            self.run_part(job, 0)
+        else:
+            for t in prange(self.parts, num_threads=self.parts):
+                self.run_part(job, t)
+        if job == ADVANCE or job == RESET:
+            self.worst_residual = largest(self.worsts, self.parts)
+        return total(self.sums, self.parts)
+
+    cdef void run_part(self, Pass job, int part) noexcept nogil:
+        cdef Py_ssize_t i, first = edge(self.size, part, self.parts), last = edge(self.size, part + 1, self.parts)
+        cdef double r, result = 0, worst = 0, length = self.length
+        if job == CURVE:
+            for i in range(first, last):
+                self.image[i] += self.damping[i] * self.search[i]
+                result += self.image[i] * self.search[i]
+        elif job == TURN:
+            for i in range(first, last):
+                self.search[i] = self.scale[i] * self.residual[i] + length * self.search[i]
+        else:
+            for i in range(first, last):
+                if job == ADVANCE:
+                    self.step[i] += length * self.search[i]
+                    self.residual[i] -= length * self.image[i]
+                else:
+                    self.search[i] = self.scale[i] * self.residual[i]
+                r = self.residual[i]
+                result += r * (r * self.scale[i])
+                worst = max(worst, fabs(r) * (self.per_capacity[i] if self.scale[i] > 0 else 0.0))
+        self.sums[part], self.worsts[part] = result, worst
+
+    def trial(self, double length, double[::1] out):
+        """out = the prices after this much of the step. Returns the dual's first-order change."""
+        cdef Py_ssize_t i
+        cdef double change = 0
+        with nogil:
+            for i in range(self.size):
+                out[i] = max(self.prices[i] + max(length * self.step[i], self.floor[i]), 0.0)
+                change += self.margin[i] * (out[i] - self.prices[i])
+        return change
+
+    def slope_at(self, const double[::1] trial, const double[::1] traffic):
+        """The dual's derivative along the move to `trial`, at its end."""
+        cdef Py_ssize_t i
+        cdef double change = 0
+        with nogil:
+            for i in range(self.size):
+                change += (1 / self.per_capacity[i] - traffic[i]) * (trial[i] - self.prices[i])
+        return change
+
+
+def rescale_prices(
+    int64_t[::1] links, double[::1] prices, const double[::1] traffic, const double[::1] capacity,
+    double power, double least_load,
+):
+    """Multiply each price by a power of its link's load, and drop links loaded below `least_load`.
+
+    `capacity` is indexed by link. Survivors move to the front of `links` and `prices`; returns their count.
+    """
+    cdef Py_ssize_t i, kept = 0
+    cdef double load
+    with nogil:
+        for i in range(links.shape[0]):
+            load = traffic[i] / capacity[links[i]]
+            links[kept] = links[i]
+            if power == 1:
+                prices[kept] = prices[i] * load
+            elif power == 1.5:
+                prices[kept] = prices[i] * load * sqrt(load)
+            else:
+                prices[kept] = prices[i] * pow(load, power)
+            kept += load > least_load
+    return kept
+
+
+def dot(const double[::1] a, const double[::1] b):
+    """a · b, without waking the threads of BLAS, which would compete with OpenMP's."""
+    cdef Py_ssize_t i
+    cdef double block = 0, result = 0
+    with nogil:
+        for i in range(a.shape[0]):
+            block += a[i] * b[i]
+            if i & 255 == 255:
+                result, block = result + block, 0
+    return result + block

@@ -1,0 +1,205 @@
+"""What flows do at given route prices.
+
+Every rate here is the excess over the flow's minimum, between 0 and its `room`.
+"""
+
+cimport cython
+from libc.math cimport expm1, log, sqrt
+
+include "parts.pxi"
+
+cdef enum:
+    BLOCK = 256  # sums are taken in blocks, which keeps their rounding error small
+    FLOW_COST = 8  # a flow takes about as long as this many matrix entries
+
+cdef double NEAR_LOG = 1e-3
+
+
+cdef inline double inverse_power(double base, double alpha) noexcept nogil:
+    """base^(1/α)."""
+    if alpha == 1:
+        return base
+    if alpha == 2:
+        return sqrt(base)
+    return base * base if alpha == 0.5 else pow(base, 1 / alpha)
+
+
+cdef inline double marginal_of(double weight, double z, double alpha) noexcept nogil:
+    if weight == 0 or alpha == 0:
+        return weight
+    if alpha == 1:
+        return weight / z
+    if alpha == 2:
+        return weight / z / z
+    return weight / sqrt(z) if alpha == 0.5 else weight * pow(z, -alpha)
+
+
+cdef inline double utility_of(double weight, double z, double alpha, double marginal) noexcept nogil:
+    if weight == 0:
+        return 0
+    if alpha == 1:
+        return weight * log(z)
+    if fabs(alpha - 1) < NEAR_LOG:
+        # The constant weight / (1 - α) would drown the gap, so the caller adds it when it reports.
+        return weight * expm1((1 - alpha) * log(z)) / (1 - alpha)
+    if marginal == INFINITY:
+        return 0 if alpha < 1 else -INFINITY
+    return marginal * z / (1 - alpha)
+
+
+@cython.final
+cdef class PowerFamily:
+    """Utilities weight × z^(1-α) / (1-α), or weight × log z at α = 1, of z = rate + shift.
+
+    `alpha`, `shift` and `minimum` have one entry for all flows, or one for each.
+    """
+
+    cdef const double[::1] weight, alpha, shift, minimum, room
+    cdef Py_ssize_t size, each_alpha, each_shift, each_minimum
+    cdef readonly double constant
+    """What the sums leave out of the utility."""
+
+    def __init__(self, weight, alpha, shift, minimum, room):
+        cdef Py_ssize_t j
+        cdef double a
+        self.weight, self.alpha, self.shift, self.minimum, self.room = weight, alpha, shift, minimum, room
+        self.size = self.weight.shape[0]
+        self.each_alpha, self.each_shift = self.alpha.shape[0] > 1, self.shift.shape[0] > 1
+        self.each_minimum = self.minimum.shape[0] > 1
+        if self.size and (self.each_alpha or 0 < fabs(self.alpha[0] - 1) < NEAR_LOG):
+            for j in range(self.size):
+                a = self.alpha[j * self.each_alpha]
+                if 0 < fabs(a - 1) < NEAR_LOG:
+                    self.constant += self.weight[j] / (1 - a)
+
+    def respond(self, const double[::1] route_prices, double[::1] rates, double[::1] slopes, int threads):
+        """The best rates, and -d rate / d price. Returns Σ utility - price × rate.
+
+        With `slopes` None only the rates are computed.
+        """
+        cdef double sums[MOST_PARTS]
+        cdef int t, parts = count_parts(FLOW_COST * self.size, threads)
+        cdef bint whole = slopes is not None
+        with nogil:
+            if parts == 1:
+                sums[0] = self.respond_part(route_prices, rates, slopes, whole, 0, 1)
+            else:
+                for t in prange(parts, num_threads=parts):
+                    sums[t] = self.respond_part(route_prices, rates, slopes, whole, t, parts)
+        return total(sums, parts)
+
+    cdef double respond_part(
+        self, const double[::1] route_prices, double[::1] rates, double[::1] slopes, bint whole, int part,
+        int parts,
+    ) noexcept nogil:
+        cdef Py_ssize_t j
+        cdef double alpha, shift, weight, q, z, rate, marginal, block = 0, result = 0
+        cdef bint inside
+        for j in range(edge(self.size, part, parts), edge(self.size, part + 1, parts)):
+            alpha, shift = self.alpha[j * self.each_alpha], self.shift[j * self.each_shift]
+            weight, q = self.weight[j], route_prices[j]
+            if alpha == 0 or weight == 0 or q <= 0:
+                z = INFINITY if weight > q else 0
+            else:
+                z = inverse_power(weight / q, alpha)
+            inside = 0 < z - shift < self.room[j]
+            rate = min(max(z - shift, 0.0), self.room[j])
+            rates[j] = rate
+            if whole:
+                if inside:
+                    slopes[j], marginal = z / (alpha * q), q
+                else:
+                    z = rate + shift
+                    slopes[j], marginal = 0, marginal_of(weight, z, alpha)
+                block += utility_of(weight, z, alpha, marginal) - q * rate
+                if j % BLOCK == 0:
+                    result, block = result + block, 0
+        return result + block
+
+    def evaluate(self, const double[::1] rates, double[::1] marginals, int threads):
+        """The marginal utilities. Returns Σ utility and Σ (minimum + rate) × marginal utility."""
+        cdef double sums[MOST_PARTS]
+        cdef double scales[MOST_PARTS]
+        cdef int t, parts = count_parts(FLOW_COST * self.size, threads)
+        with nogil:
+            if parts == 1:
+                sums[0] = self.evaluate_part(rates, marginals, scales, 0, 1)
+            else:
+                for t in prange(parts, num_threads=parts):
+                    sums[t] = self.evaluate_part(rates, marginals, scales, t, parts)
+        return total(sums, parts), total(scales, parts)
+
+    cdef double evaluate_part(
+        self, const double[::1] rates, double[::1] marginals, double* scales, int part, int parts
+    ) noexcept nogil:
+        cdef Py_ssize_t j
+        cdef double alpha, z, marginal, scale = 0, block = 0, result = 0
+        for j in range(edge(self.size, part, parts), edge(self.size, part + 1, parts)):
+            alpha, z = self.alpha[j * self.each_alpha], rates[j] + self.shift[j * self.each_shift]
+            marginal = marginal_of(self.weight[j], z, alpha)
+            marginals[j] = marginal
+            block += utility_of(self.weight[j], z, alpha, marginal)
+            if marginal < INFINITY:
+                scale += marginal * (rates[j] + self.minimum[j * self.each_minimum])
+            if j % BLOCK == 0:
+                result, block = result + block, 0
+        scales[part] = scale
+        return result + block
+
+
+def secant_slopes(
+    const double[::1] route_prices, const double[::1] responses, const double[::1] feasible,
+    const double[::1] marginals, double[::1] slopes, int threads,
+):
+    """Where a feasible rate is far from the response, replace the tangent in `slopes` by the secant.
+
+    `marginals` are taken at the feasible rates. Returns the largest relative distance between the two
+    rates or, where that is less, between the marginal utility and the price.
+    """
+    cdef double worsts[MOST_PARTS]
+    cdef int t, parts = count_parts(FLOW_COST * slopes.shape[0], threads)
+    with nogil:
+        if parts == 1:
+            worsts[0] = secant_part(route_prices, responses, feasible, marginals, slopes, 0, 1)
+        else:
+            for t in prange(parts, num_threads=parts):
+                worsts[t] = secant_part(route_prices, responses, feasible, marginals, slopes, t, parts)
+    return largest(worsts, parts)
+
+
+cdef double secant_part(
+    const double[::1] route_prices, const double[::1] responses, const double[::1] feasible,
+    const double[::1] marginals, double[::1] slopes, int part, int parts,
+) noexcept nogil:
+    cdef Py_ssize_t j
+    cdef double cut, rise, secant, worst = 0
+    for j in range(edge(slopes.shape[0], part, parts), edge(slopes.shape[0], part + 1, parts)):
+        cut, rise = responses[j] - feasible[j], marginals[j] - route_prices[j]
+        if fabs(rise) > 1e-4 * route_prices[j] and cut != 0:
+            secant = cut / rise
+            if 0 < secant < INFINITY:
+                slopes[j] = secant
+        if fabs(cut) > worst * responses[j] and fabs(rise) > worst * route_prices[j]:
+            worst = min(fabs(cut) / responses[j], fabs(rise) / route_prices[j])
+    return worst
+
+
+def response_distance(
+    const double[::1] rates, const double[::1] responses, const double[::1] minimum,
+    const double[::1] marginals, const double[::1] route_prices, const double[::1] elasticity,
+):
+    """The largest distance of a flow from its best response; inf if anything is not a number.
+
+    A flow's distance is the relative error of its rate or, if that is less, `elasticity` times the
+    relative error of its price. `minimum` and `elasticity` have one entry for all, or one for each.
+    """
+    cdef Py_ssize_t j, each_minimum = minimum.shape[0] > 1, each_elasticity = elasticity.shape[0] > 1
+    cdef double error, whole, price_error, worst = 0
+    with nogil:
+        for j in range(rates.shape[0]):
+            error, whole = fabs(rates[j] - responses[j]), responses[j] + minimum[j * each_minimum]
+            if not error <= worst * whole:
+                price_error = elasticity[j * each_elasticity] * fabs(marginals[j] / route_prices[j] - 1)
+                error = min(error / whole, price_error) if price_error < INFINITY else error / whole
+                worst = max(worst, error) if error >= 0 else INFINITY
+    return worst

@@ -1,0 +1,148 @@
+# A CSR matrix and its products. Products take a list of rows, and their row vectors follow that list.
+
+ctypedef fused wide:
+    int32_t
+    int64_t
+
+
+@cython.final
+cdef class Rows:
+    """CSR with sorted columns, and no `shares` when all are 1. Never written to, so threads share it."""
+
+    cdef readonly object starts_array, columns_array, shares_array
+    cdef readonly Py_ssize_t height, width, entries
+    cdef readonly bint weighted
+    cdef const int64_t[::1] starts
+    cdef const int32_t[::1] columns
+    cdef const double[::1] shares
+
+    def __init__(self, starts, columns, shares, Py_ssize_t width):
+        self.starts_array, self.columns_array, self.shares_array = starts, columns, shares
+        self.starts = starts
+        self.columns = columns
+        self.shares = shares
+        self.weighted = shares is not None
+        self.height, self.width, self.entries = self.starts.shape[0] - 1, width, self.columns.shape[0]
+
+    def __reduce__(self):
+        return Rows, (self.starts_array, self.columns_array, self.shares_array, self.width)
+
+    cdef int split(self, const int64_t[::1] rows, int threads, bint copies, Py_ssize_t* edges) noexcept nogil:
+        """Cut `rows` into parts of equal work. With `copies`, each part must earn a vector of its own."""
+        cdef Py_ssize_t i, work = 0, done = 0, count = rows.shape[0]
+        cdef int t = 1, parts = 1
+        edges[0] = 0
+        if count_parts(self.entries, threads) > 1:
+            for i in range(count):
+                work += self.starts[rows[i] + 1] - self.starts[rows[i]] + 4
+            parts = count_parts(work, threads)
+            if copies:
+                parts = <int>max(1, min(parts, work // (self.width + 1)))
+            for i in range(count):
+                if t == parts:
+                    break
+                if done >= edge(work, t, parts):
+                    edges[t] = i
+                    t += 1
+                done += self.starts[rows[i] + 1] - self.starts[rows[i]] + 4
+        edges[t] = count
+        return t
+
+    def gather(self, const int64_t[::1] rows, const double[::1] v, double[::1] out, int threads):
+        """out[i] = row rows[i] times v."""
+        cdef Py_ssize_t edges[MOST_PARTS + 1]
+        cdef int t, parts
+        with nogil:
+            parts = self.split(rows, threads, False, edges)
+            if parts == 1:
+                self.gather_part(rows, v, out, 0, edges[1])
+            else:
+                for t in prange(parts, num_threads=parts):
+                    self.gather_part(rows, v, out, edges[t], edges[t + 1])
+
+    cdef void gather_part(
+        self, const int64_t[::1] rows, const double[::1] v, double[::1] out, Py_ssize_t first, Py_ssize_t last
+    ) noexcept nogil:
+        cdef Py_ssize_t i, k, stop
+        cdef double a, b, c, d
+        for i in range(first, last):
+            k, stop = self.starts[rows[i]], self.starts[rows[i] + 1]
+            a = b = c = d = 0
+            if self.weighted:
+                for k in range(k, stop):
+                    a += self.shares[k] * v[self.columns[k]]
+            else:
+                while k + 4 <= stop:
+                    a += v[self.columns[k]]
+                    b += v[self.columns[k + 1]]
+                    c += v[self.columns[k + 2]]
+                    d += v[self.columns[k + 3]]
+                    k += 4
+                for k in range(k, stop):
+                    a += v[self.columns[k]]
+            out[i] = (a + b) + (c + d)
+
+    def gather_max(self, const int64_t[::1] rows, const double[::1] v, double[::1] out):
+        """out[i] = the largest share × v in row rows[i], or 0."""
+        cdef Py_ssize_t i, k
+        cdef double most
+        with nogil:
+            for i in range(rows.shape[0]):
+                most = 0
+                for k in range(self.starts[rows[i]], self.starts[rows[i] + 1]):
+                    most = max(most, (self.shares[k] if self.weighted else 1.0) * v[self.columns[k]])
+                out[i] = most
+
+    def scatter(
+        self, const int64_t[::1] rows, const double[::1] v, double[::1] out, int threads, bint most=False
+    ):
+        """out = the sum over i of v[i] × row rows[i]; with `most`, the largest term in place of the sum."""
+        cdef Py_ssize_t edges[MOST_PARTS + 1]
+        cdef int t, parts = self.split(rows, threads, True, edges)
+        cdef double[::1] spare
+        if parts == 1:
+            with nogil:
+                self.scatter_part(rows, v, out, 0, 0, edges[1], most)
+            return
+        spare = np.empty((parts - 1) * self.width)
+        with nogil:
+            for t in prange(parts, num_threads=parts):
+                if t == 0:
+                    self.scatter_part(rows, v, out, 0, 0, edges[1], most)
+                else:
+                    self.scatter_part(rows, v, spare, (t - 1) * self.width, edges[t], edges[t + 1], most)
+            for t in prange(parts, num_threads=parts):
+                self.merge_part(spare, out, t, parts, most)
+
+    cdef void scatter_part(
+        self, const int64_t[::1] rows, const double[::1] v, double[::1] out, Py_ssize_t base,
+        Py_ssize_t first, Py_ssize_t last, bint most,
+    ) noexcept nogil:
+        cdef Py_ssize_t i, j, k, start, stop
+        cdef double value, term
+        for j in range(base, base + self.width):
+            out[j] = 0
+        for i in range(first, last):
+            value = v[i]
+            if value == 0:
+                continue
+            start, stop = self.starts[rows[i]], self.starts[rows[i] + 1]
+            if self.weighted:
+                for k in range(start, stop):
+                    j, term = base + self.columns[k], value * self.shares[k]
+                    out[j] = max(out[j], term) if most else out[j] + term
+            elif most:
+                for k in range(start, stop):
+                    j = base + self.columns[k]
+                    out[j] = max(out[j], value)
+            else:
+                for k in range(start, stop):
+                    out[base + self.columns[k]] += value
+
+    cdef void merge_part(
+        self, const double[::1] spare, double[::1] out, int part, int parts, bint most
+    ) noexcept nogil:
+        cdef Py_ssize_t j, t
+        for t in range(parts - 1):
+            for j in range(edge(self.width, part, parts), edge(self.width, part + 1, parts)):
+                out[j] = max(out[j], spare[t * self.width + j]) if most else out[j] + spare[t * self.width + j]

@@ -1,0 +1,139 @@
+# New CSR matrices from old ones.
+
+
+def narrow(const wide[::1] indices, const int64_t[::1] starts, int32_t[::1] out, int threads):
+    """Copy column indices to 32 bits. Returns whether every row's are strictly increasing."""
+    cdef Py_ssize_t k, i, size = out.shape[0]
+    cdef int t, parts = count_parts(size // 8, threads)
+    cdef double falls[MOST_PARTS]
+    cdef double between_rows = 0
+    with nogil:
+        if parts == 1:
+            falls[0] = narrow_part(indices, out, 0, size)
+        else:
+            for t in prange(parts, num_threads=parts):
+                falls[t] = narrow_part(indices, out, edge(size, t, parts), edge(size, t + 1, parts))
+        for i in range(1, starts.shape[0]):
+            k = starts[i - 1]
+            if 0 < k < starts[i]:
+                between_rows += out[k] <= out[k - 1]
+    return total(falls, parts) == between_rows
+
+
+cdef Py_ssize_t narrow_part(
+    const wide[::1] indices, int32_t[::1] out, Py_ssize_t first, Py_ssize_t last
+) noexcept nogil:
+    cdef Py_ssize_t k
+    cdef int32_t falls = 0
+    if first < last:
+        out[first] = <int32_t>indices[first]
+    for k in range(max(first, 1), last):
+        out[k] = <int32_t>indices[k]
+        falls += <int32_t>indices[k] <= <int32_t>indices[k - 1]
+    return falls
+
+
+def transposed(Rows matrix):
+    """The transpose. Its columns are sorted even if those of `matrix` are not."""
+    starts_array = np.zeros(matrix.width + 2, np.int64)
+    columns_array = np.empty(matrix.entries, np.int32)
+    shares_array = np.empty(matrix.entries) if matrix.weighted else None
+    cdef int64_t[::1] starts = starts_array
+    cdef int32_t[::1] columns = columns_array
+    cdef double[::1] shares = shares_array
+    cdef Py_ssize_t i, k, at
+    with nogil:
+        for k in range(matrix.entries):
+            starts[matrix.columns[k] + 2] += 1
+        for i in range(matrix.width):
+            starts[i + 2] += starts[i + 1]
+        for i in range(matrix.height):
+            for k in range(matrix.starts[i], matrix.starts[i + 1]):
+                at = starts[matrix.columns[k] + 1]
+                starts[matrix.columns[k] + 1] = at + 1
+                columns[at] = <int32_t>i
+                if matrix.weighted:
+                    shares[at] = matrix.shares[k]
+    return Rows(starts_array[:matrix.width + 1], columns_array, shares_array, matrix.height)
+
+
+def spliced(Rows matrix, const int32_t[::1] renumber, Py_ssize_t kept, Rows extra):
+    """Column j moves to renumber[j], or goes if that is -1; the columns of `extra` follow the `kept`."""
+    cdef bint weighted = matrix.weighted or extra.weighted
+    cdef Py_ssize_t i, k, at = 0, room = matrix.entries + extra.entries
+    starts_array = np.zeros(matrix.height + 1, np.int64)
+    columns_array = np.empty(room, np.int32)
+    shares_array = np.empty(room) if weighted else None
+    cdef int64_t[::1] starts = starts_array
+    cdef int32_t[::1] columns = columns_array
+    cdef double[::1] shares = shares_array
+    cdef int32_t column
+    with nogil:
+        for i in range(matrix.height):
+            for k in range(matrix.starts[i], matrix.starts[i + 1]):
+                column = renumber[matrix.columns[k]]
+                columns[at] = column
+                if weighted:
+                    shares[at] = matrix.shares[k] if matrix.weighted else 1.0
+                at += column >= 0
+            for k in range(extra.starts[i], extra.starts[i + 1]):
+                columns[at] = <int32_t>(kept + extra.columns[k])
+                if weighted:
+                    shares[at] = extra.shares[k] if extra.weighted else 1.0
+                at += 1
+            starts[i + 1] = at
+    return Rows(starts_array, columns_array[:at], shares_array[:at] if weighted else None, kept + extra.width)
+
+
+def assemble(Rows matrix, Rows transpose, const double[::1] d, int threads):
+    """(data, indices, indptr) of R D Rᵀ, with unsorted indices, by Gustavson's method."""
+    cdef Py_ssize_t size = matrix.height
+    cdef int t, parts = count_parts(matrix.entries, threads)
+    starts_array = np.zeros(size + 1, np.int64)
+    cdef int64_t[::1] starts = starts_array
+    cdef int64_t[:, ::1] place = np.full((parts, size), -1, np.int64)
+    for t in prange(parts, nogil=True, num_threads=parts):
+        count_products(matrix, transpose, starts, place, t, parts)
+    np.cumsum(starts_array, out=starts_array)
+    columns_array, values_array = np.empty(starts[size], np.int32), np.zeros(starts[size])
+    cdef int32_t[::1] columns = columns_array
+    cdef double[::1] values = values_array
+    place[:, :] = -1
+    for t in prange(parts, nogil=True, num_threads=parts):
+        add_products(matrix, transpose, d, starts, columns, values, place, t, parts)
+    return values_array, columns_array, starts_array
+
+
+cdef void count_products(
+    Rows matrix, Rows transpose, int64_t[::1] counts, int64_t[:, ::1] seen_in, int part, int parts
+) noexcept nogil:
+    cdef Py_ssize_t i, j, k, e, count
+    for i in range(edge(matrix.height, part, parts), edge(matrix.height, part + 1, parts)):
+        count = 0
+        for k in range(matrix.starts[i], matrix.starts[i + 1]):
+            j = matrix.columns[k]
+            for e in range(transpose.starts[j], transpose.starts[j + 1]):
+                count += seen_in[part, transpose.columns[e]] != i
+                seen_in[part, transpose.columns[e]] = i
+        counts[i + 1] = count
+
+
+cdef void add_products(
+    Rows matrix, Rows transpose, const double[::1] d, const int64_t[::1] starts, int32_t[::1] columns,
+    double[::1] values, int64_t[:, ::1] place, int part, int parts,
+) noexcept nogil:
+    cdef Py_ssize_t i, j, k, e, end
+    cdef int32_t other
+    cdef double term
+    for i in range(edge(matrix.height, part, parts), edge(matrix.height, part + 1, parts)):
+        end = starts[i]
+        for k in range(matrix.starts[i], matrix.starts[i + 1]):
+            j = matrix.columns[k]
+            term = d[j] * matrix.shares[k] if matrix.weighted else d[j]
+            for e in range(transpose.starts[j], transpose.starts[j + 1]):
+                other = transpose.columns[e]
+                if place[part, other] < starts[i]:
+                    place[part, other] = end
+                    columns[end] = other
+                    end += 1
+                values[place[part, other]] += term * transpose.shares[e] if matrix.weighted else term
