@@ -1,36 +1,21 @@
 # New CSR matrices from old ones.
 
 
-def narrow(const wide[::1] indices, const int64_t[::1] starts, int32_t[::1] out, int threads):
+def narrow(const wide[::1] indices, const int64_t[::1] starts, int32_t[::1] out):
     """Copy column indices to 32 bits. Returns whether every row's are strictly increasing."""
-    cdef Py_ssize_t k, i, size = out.shape[0]
-    cdef int t, parts = count_parts(size // 8, threads)
-    cdef double falls[MOST_PARTS]
-    cdef double between_rows = 0
+    cdef Py_ssize_t k, i, falls = 0
     with nogil:
-        if parts == 1:
-            falls[0] = narrow_part(indices, out, 0, size)
-        else:
-            for t in prange(parts, num_threads=parts):
-                falls[t] = narrow_part(indices, out, edge(size, t, parts), edge(size, t + 1, parts))
+        if out.shape[0]:
+            out[0] = <int32_t>indices[0]
+        for k in range(1, out.shape[0]):
+            out[k] = <int32_t>indices[k]
+            falls += <int32_t>indices[k] <= <int32_t>indices[k - 1]
+        # The only falls allowed are those between rows.
         for i in range(1, starts.shape[0]):
             k = starts[i - 1]
             if 0 < k < starts[i]:
-                between_rows += out[k] <= out[k - 1]
-    return total(falls, parts) == between_rows
-
-
-cdef Py_ssize_t narrow_part(
-    const wide[::1] indices, int32_t[::1] out, Py_ssize_t first, Py_ssize_t last
-) noexcept nogil:
-    cdef Py_ssize_t k
-    cdef int32_t falls = 0
-    if first < last:
-        out[first] = <int32_t>indices[first]
-    for k in range(max(first, 1), last):
-        out[k] = <int32_t>indices[k]
-        falls += <int32_t>indices[k] <= <int32_t>indices[k - 1]
-    return falls
+                falls -= out[k] <= out[k - 1]
+    return falls == 0
 
 
 def transposed(Rows matrix):

@@ -70,7 +70,7 @@ def check_range(
         reject(name, values, np.isinf(values), "finite", kind, names)
 
 
-def vector(
+def compact_vector(
     name: str,
     value: Any,
     size: int,
@@ -82,7 +82,7 @@ def vector(
     finite: bool = True,
     default: float | None = None,
 ) -> Vector:
-    """A new vector with an entry for each of `size` items, from a scalar, a sequence or a mapping.
+    """A new vector with an entry for each of `size` items, or a single entry that holds for them all.
 
     A mapping is keyed by `names` (by position without them); `default` stands in for what it omits.
     """
@@ -94,7 +94,17 @@ def vector(
             f"{name} must be one number or one for each {kind} ({size}), not shape {array.shape}"
         )
     check_range(name, array, kind, names, least=least, strict=strict, finite=finite)
-    return array if array.ndim else np.full(size, array)
+    return array if array.ndim else array.reshape(1)
+
+
+def vector(name: str, value: Any, size: int, kind: str, names: Names = None, **rules: Any) -> Vector:
+    """A new vector with an entry for each of `size` items, under the `rules` of `compact_vector`."""
+    return spread(compact_vector(name, value, size, kind, names, **rules), size)
+
+
+def spread(compact: Vector, size: int) -> Vector:
+    """A compact vector with an entry for each item: itself, if it has them already."""
+    return compact if len(compact) == size else np.full(size, compact[0])
 
 
 def _by_name(
@@ -166,3 +176,28 @@ def choice(name: str, value: Any, allowed: Collection[str]) -> str:
     if not isinstance(value, str) or value not in allowed:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, allowed))}, not {value!r}")
     return value
+
+
+def selection(name: str, value: Any, count: int, kind: str) -> Indices:
+    """Positions among `count` items, from indices, a boolean mask or a slice."""
+    if isinstance(value, slice):
+        return np.arange(count)[value]
+    array = np.asarray(value)
+    if array.dtype.kind != "b":
+        return positions(name, array, count, kind)
+    if array.shape != (count,):
+        raise ValueError(f"{name} must have one flag for each {kind} ({count}), not shape {array.shape}")
+    return np.flatnonzero(array)
+
+
+def partition(
+    name: str, selections: Iterable[Any], count: int, kind: str, names: Names = None
+) -> list[Indices]:
+    """The positions in each of several selections, which must cover every item once."""
+    parts = [selection(f"part {k} of {name}", value, count, kind) for k, value in enumerate(selections)]
+    times = np.bincount(np.concatenate([np.empty(0, np.int64), *parts]), minlength=count)
+    if (times != 1).any():
+        first = int(np.argmax(times != 1))
+        where = "no part" if times[first] == 0 else "more than one part"
+        raise ValueError(f"{name} must cover each {kind} once, but {label(kind, first, names)} is in {where}")
+    return parts

@@ -103,6 +103,13 @@ class Driver:
             reason = "Proved optimal" if status == Status.OPTIMAL else reason
             proof = f"a gap of {gap:.1e}" if math.isfinite(gap) else "no finite gap"
             message = f"{reason} after {len(rows)} iteration{'s' * (len(rows) != 1)}, with {proof}."
+        return self._outcome(status, message, rows)
+
+    def decided(self, status: Status, message: str) -> Outcome:
+        """The outcome of a solve that needed no iteration."""
+        return self._outcome(status, message, [])
+
+    def _outcome(self, status: Status, message: str, rows: list[dict[str, float]]) -> Outcome:
         if self._table:
             self._table.finish(message)
         keys = dict.fromkeys(key for row in rows for key in row) or ("objective", "bound", "gap", "seconds")

@@ -1,3 +1,6 @@
 """Rate control."""
 
-__all__: list[str] = []
+from ._problem import RateControl
+from ._result import RateResult
+
+__all__ = ["RateControl", "RateResult"]

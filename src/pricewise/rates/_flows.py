@@ -1,0 +1,232 @@
+"""The flows' side of a solve.
+
+A master never sees a vector over the flows: what goes in and out here is vectors over links, and sums
+and maxima over flows. So the same master can run over shards of flows in other processes.
+
+Rates here are the excess over the minimum rates, and link vectors follow the `links` of the call or,
+where there is none, of the last `focus`.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._checks import spread
+from .._kernels.responses import response_distance, secant_slopes
+from .._kernels.routes import Hessian, Lanes
+from .._types import Indices, Vector
+from ._curves import Curves, PowerCurves
+from ._matrix import row_lengths, with_shares
+from ._network import Network
+
+_NONE = np.empty(0, np.int64)
+
+
+class Survey(NamedTuple):
+    """What a master needs to know of the utilities."""
+
+    size: int
+    unlimited: Indices  # flows that nothing holds back
+    starved: Indices  # flows held at a rate whose utility is -inf; the objective leaves them out
+    constant: float  # the part of the total utility that sums leave out
+    power: float  # the least α, if all utilities are of the power family; 0 if any is linear; else nan
+
+
+class Audit(NamedTuple):
+    """The flows' share of the certificate, for the kept rates at some prices."""
+
+    traffic: Vector  # on every link
+    utility: float
+    scale: float  # Σ x U'(x)
+    surplus: float  # Σ max U(x) - route price × x
+    distance: float  # of the worst flow from its best response
+
+
+class Flows:
+    """All the flows of a network, in this process."""
+
+    curves: Curves
+    lanes: Lanes
+
+    def __init__(self, network: Network, threads: int) -> None:
+        self.network, self.rows, self.threads = network, network.rows, threads
+        self._all_links = np.arange(self.rows.height)
+        count = self.rows.width
+        self.route_prices, self.responses, self.slopes = np.empty(count), np.empty(count), np.empty(count)
+        self.feasible, self.marginals, self.kept = np.empty(count), np.empty(count), np.zeros(count)
+
+    def _traffic(self, links: Indices, rates: Vector) -> Vector:
+        traffic = np.empty(len(links))
+        self.rows.gather(links, rates, traffic, self.threads)
+        return traffic
+
+    def _worst(self, links: Indices, per_link: Vector) -> Vector:
+        worst = np.empty(self.rows.width)
+        self.rows.scatter(links, per_link, worst, self.threads, True)
+        return worst
+
+    def census(self) -> tuple[Indices, Vector | None]:
+        """For every link, its number of flows and, if there are minimum rates, the traffic they make."""
+        low = self.network.min_rate
+        reserved = self._traffic(self._all_links, spread(low, self.rows.width)) if low.any() else None
+        return row_lengths(self.rows), reserved
+
+    def open(self, links: Indices, spare: Vector) -> Survey:
+        """Bound each rate, given the `spare` capacity of the `links` that have a limit.
+
+        No flow can exceed its bottleneck. Twice that is a bound that never binds at the optimum, and
+        keeps the dual function finite at any prices.
+        """
+        terms, low = self.network.terms, self.network.min_rate
+        with np.errstate(divide="ignore", over="ignore"):
+            room = np.minimum(2 / self._worst(links, 1 / spare), self.network.max_rate - low)
+        weight = terms.weights()
+        if not weight.all():
+            room[spread(weight, len(room)) == 0] = 0
+        self.curves = curves = terms.curves(low, room)
+        starved = unlimited = _NONE
+        if not curves.room.all():
+            starved = np.flatnonzero((curves.room == 0) & curves.starves())
+        if len(starved):
+            weight = spread(weight, len(room)).copy()
+            weight[starved] = 0
+            self.curves = curves = terms.reweighted(weight).curves(low, room)
+        if curves.room.max(initial=0) == np.inf:
+            unlimited = np.flatnonzero(curves.room == np.inf)
+        power = np.nan
+        if isinstance(curves, PowerCurves):
+            power = float(curves.alpha.min(initial=np.inf))
+        elif any(not part.parameters["alpha"].all() for part in terms.parts if "alpha" in part.parameters):
+            power = 0.0
+        return Survey(len(room), unlimited, starved, curves.constant, power)
+
+    def fair_shares(self, links: Indices, crowding: Vector) -> Vector:
+        """Each flow's equal share of its most crowded link; `crowding` is flows per unit of capacity."""
+        with np.errstate(divide="ignore"):
+            return np.minimum(1 / self._worst(links, crowding), self.curves.room)
+
+    def spending(self, links: Indices, crowding: Vector) -> tuple[Vector, Vector | None]:
+        """What each link's flows would pay for fair shares, and the traffic that their shifts stand for."""
+        curves = self.curves
+        power = isinstance(curves, PowerCurves)
+        shift = curves.shift if isinstance(curves, PowerCurves) and curves.shift.any() else None
+        if isinstance(curves, PowerCurves) and len(curves.alpha) == 1 and curves.alpha[0] == 1:
+            paid = curves.weight
+        else:
+            rates = self.fair_shares(links, crowding)
+            curves.evaluate(rates, self.marginals, self.threads)
+            if power:
+                self._check_range(rates)
+            paid = np.where(rates > 0, self.marginals, 0) * (rates if shift is None else rates + shift)
+        return self._traffic(links, paid), None if shift is None else self._traffic(
+            links, spread(shift, len(paid))
+        )
+
+    def _check_range(self, rates: Vector) -> None:
+        beyond = (rates > 0) & ~((self.marginals > 1e-270) & (self.marginals < 1e270))
+        if beyond.any():
+            raise ValueError(
+                f"alpha is too large for rates near {rates[np.argmax(beyond)]:.3g}: the prices would leave the "
+                "range of floating point; use a unit that brings the rates nearer 1, or max_min()"
+            )
+
+    def demand(self, links: Indices, prices: Vector) -> Vector:
+        """The traffic of the best responses, with no `focus` needed."""
+        self.rows.scatter(links, prices, self.route_prices, self.threads)
+        self.curves.respond(self.route_prices, self.responses, None, self.threads)
+        return self._traffic(links, self.responses)
+
+    def focus(self, links: Indices) -> None:
+        """Lay out the routes over these links. All other links have a price of zero."""
+        vars(self).pop("lanes", None)  # the old layout goes first, to keep the peak of memory low
+        self.lanes = Lanes(self.rows, links, self.threads)
+
+    def link_sums(self, per_flow: Vector, squared: bool = False) -> Vector:
+        """R `per_flow`; if `squared`, with R's entries squared."""
+        sums = np.empty(self.lanes.links)
+        self.lanes.link_sums(per_flow, sums, squared)
+        return sums
+
+    def respond(self, prices: Vector) -> tuple[float, Vector]:
+        """Let the flows answer the prices. Returns Σ utility - payment, and the traffic."""
+        self.lanes.route_sums(prices, self.route_prices)
+        surplus = self.curves.respond(self.route_prices, self.responses, self.slopes, self.threads)
+        return surplus, self.link_sums(self.responses)
+
+    def traffic(self) -> Vector:
+        """The traffic of the last responses."""
+        return self.link_sums(self.responses)
+
+    def back_off(self, load: Vector, others: Indices) -> Vector:
+        """Divide each response by the worst load on its route. Returns the traffic on `others`."""
+        self.lanes.back_off(load, self.responses, self.curves.room, self.feasible)
+        return self._traffic(others, self.feasible)
+
+    def back_off_further(self, links: Indices, load: Vector) -> None:
+        """Back off from overloaded links outside the focus as well."""
+        worst = np.empty(self.rows.width)
+        with_shares(self.rows, None).scatter(links, load, worst, self.threads, True)
+        self.feasible /= np.maximum(worst, 1, out=worst)
+
+    def assess(self) -> tuple[float, float, float]:
+        """The backed-off rates' utility, their Σ x U'(x), and a rough distance from the responses."""
+        utility, scale = self.curves.evaluate(self.feasible, self.marginals, self.threads)
+        distance = secant_slopes(
+            self.route_prices, self.responses, self.feasible, self.marginals, self.slopes, self.threads
+        )
+        return utility, scale, distance
+
+    def keep(self) -> None:
+        """Keep the backed-off rates as the answer so far."""
+        self.kept, self.feasible = self.feasible, self.kept
+
+    def curvature(self) -> Vector:
+        """The diagonal of R D Rᵀ."""
+        return self.link_sums(self.slopes, True)
+
+    def hessian(self, slope_unit: float = 0.0, input_unit: float = 0.0) -> Hessian:
+        """R D Rᵀ; in single precision, given the typical sizes of D and of the vectors."""
+        self.lanes.set_slopes(self.slopes, slope_unit, input_unit)
+        return self.lanes
+
+    def audit(self, links: Indices, prices: Vector) -> Audit:
+        """Judge the kept rates afresh, on the whole matrix and on nothing that a method computed."""
+        count, threads, curves = self.rows.width, self.threads, self.curves
+        self.audited_prices = q = np.empty(count)
+        self.audited_marginals = marginals = np.empty(count)
+        best = np.empty(count)
+        self.rows.scatter(links, prices, q, threads)
+        surplus = curves.respond(q, best, marginals, threads)
+        utility, scale = curves.evaluate(self.kept, marginals, threads)
+        distance = response_distance(self.kept, best, self.network.min_rate, marginals, q, curves.elasticity)
+        return Audit(self._traffic(self._all_links, self.kept), utility, scale, surplus, distance)
+
+    def price_reach(self, links: Indices) -> Vector:
+        """After `audit`: the most that a unit of each link's price adds, relatively, to a route's price."""
+        reach = np.empty(len(links))
+        with np.errstate(divide="ignore"):
+            worth = 1 / np.maximum(self.audited_prices, self.audited_marginals)
+        self.rows.gather_max(links, np.where(self.curves.room > 0, worth, 0), reach)
+        return reach
+
+    def closing_prices(self, full: Indices) -> Vector:
+        """After `audit`: prices at which no flow wants more of a link that the minimum rates fill."""
+        network, count = self.network, self.rows.width
+        wanted = np.empty(count)
+        network.terms.curves(network.min_rate, np.zeros(count)).evaluate(
+            np.zeros(count), wanted, self.threads
+        )
+        wanted = np.where(network.max_rate > network.min_rate, wanted - self.audited_prices, 0)
+        shares, prices = self.rows.shares_array, np.empty(len(full))
+        with_shares(self.rows, None if shares is None else 1 / shares).gather_max(full, wanted, prices)
+        return prices
+
+    def answer(self, full: Indices, closing: Vector) -> tuple[Vector, Vector]:
+        """After `audit`: the whole rates and the route prices, with the `closing` prices of `full` links."""
+        route_prices = self.audited_prices
+        if len(full):
+            self.rows.scatter(full, closing, self.responses, self.threads)
+            route_prices = route_prices + self.responses
+        if not self.network.min_rate.any():
+            return self.kept, route_prices
+        return np.minimum(self.kept + self.network.min_rate, self.network.max_rate), route_prices

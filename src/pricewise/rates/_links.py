@@ -1,0 +1,64 @@
+"""The links' side of a problem: what the minimum rates leave of each capacity."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._checks import labels
+from .._types import Indices, Names, Vector
+
+EPSILON = float(np.finfo(np.float64).eps)
+_NONE = np.empty(0, np.int64)
+
+
+@dataclass(frozen=True)
+class Overload:
+    """Proof of infeasibility: the minimum rates alone exceed the capacity of `links`, by `excess`."""
+
+    links: Indices
+    excess: Vector
+
+
+@dataclass(frozen=True)
+class Unlimited:
+    """Proof of unboundedness: `flows` gain from any rate, and no link or maximum holds them back."""
+
+    flows: Indices
+
+
+class Links:
+    """Links sorted by what they can do.
+
+    Attributes
+    ----------
+    spare : the capacity above the minimum rates; exactly 0 where they fill it to within rounding
+    limiting : links with flows and a finite capacity; they are `full` or `live`
+    overfull : links that the minimum rates overfill
+    rounding : the largest relative error that a link's traffic can have
+    """
+
+    def __init__(self, capacity: Vector, counts: Indices, reserved: Vector | None) -> None:
+        self.capacity, self.counts, self.reserved = capacity, counts, reserved
+        self.rounding = EPSILON * (int(counts.max(initial=0)) + 4)
+        self.spare, self.overfull, self.full = capacity, _NONE, _NONE
+        if reserved is not None:
+            self.spare = capacity - reserved
+            self.spare[np.abs(self.spare) <= EPSILON * (counts + 4) * reserved] = 0
+            self.overfull = np.flatnonzero(self.spare < 0)
+        self.limiting = self.live = ((counts > 0) & (capacity < np.inf)).nonzero()[0]
+        if not self.spare.all():
+            filled = self.spare[self.limiting] == 0
+            self.full, self.live = self.limiting[filled], self.limiting[~filled]
+
+    def overload(self, names: Names) -> tuple[str, Overload]:
+        """The message and the certificate when some links are `overfull`."""
+        excess = -self.spare[self.overfull]
+        culprits = labels("link", self.overfull, names)
+        return f"The minimum rates overfill {culprits}, by up to {excess.max():.6g}.", Overload(
+            self.overfull, excess
+        )
+
+
+def unlimited(flows: Indices, names: Names) -> tuple[str, Unlimited]:
+    """The message and the certificate when nothing limits some flows."""
+    return f"No finite capacity or maximum rate limits {labels('flow', flows, names)}.", Unlimited(flows)

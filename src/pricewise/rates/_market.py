@@ -1,0 +1,91 @@
+"""The oracle that the price methods share: post prices, hear the traffic, back off, tell the judge."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._kernels.routes import dot, rescale_prices
+from .._types import Indices, Vector
+from ._certificate import Judge
+from ._flows import Flows, Survey
+from ._links import Links
+
+_NONE = np.empty(0, np.int64)
+# For each opening sweep: the power of the load, in units of α, and the load below which a link drops out.
+_SWEEPS = ((1.0, 0.0), (1.5, 0.35), (1.5, 0.5), (1.5, 0.6), (1.5, 0.65), (1.0, 0.7))
+
+
+class Settlement(NamedTuple):
+    """How good a round's prices were."""
+
+    utility: float
+    scale: float
+    gap: float
+    distance: float
+    other_load: Vector  # of the links outside the focus, before any further back-off
+    overloaded: bool  # whether one of those was
+
+
+class Market:
+    """Prices are posted on the links in `focus`; the `others` that are live have a price of zero."""
+
+    def __init__(self, flows: Flows, links: Links, survey: Survey, judge: Judge, tol: float) -> None:
+        self.flows, self.links, self.survey, self.judge = flows, links, survey, judge
+        self.focus = self.others = _NONE
+        # Loads are overstated by the rounding of a sum, so that the rates fit in any order of summation.
+        self._safety = 1 + min(links.rounding, tol / 8)
+
+    def set_focus(self, focus: Indices, others: Indices) -> None:
+        """Choose the links that may have a price."""
+        self.focus, self.others = focus, others
+        self.spare = self.links.spare[focus]
+        self._per_spare, self._per_other_spare = (
+            self._safety / self.spare,
+            self._safety / self.links.spare[others],
+        )
+        self.entries = int(self.links.counts[focus].sum())
+        self.flows.focus(focus)
+
+    def focus_on_all(self) -> None:
+        """Let every live link have a price."""
+        self.set_focus(self.links.live, _NONE)
+
+    def respond(self, prices: Vector) -> tuple[float, Vector]:
+        """The dual function, an upper bound on the utility, and the traffic of the best responses."""
+        surplus, traffic = self.flows.respond(prices)
+        return surplus + dot(prices, self.spare), traffic
+
+    def settle(self, prices: Vector, bound: float, traffic: Vector) -> Settlement:
+        """Back the responses off to feasible rates (Boyd et al., eq. 19), and offer them to the judge."""
+        load = self.flows.back_off(traffic * self._per_spare, self.others)
+        load *= self._per_other_spare
+        overloaded = len(load) > 0 and bool(load.max() > 1)
+        if overloaded:
+            over = load > 1
+            self.flows.back_off_further(self.others[over], load[over])
+        utility, scale, distance = self.flows.assess()
+        gap = self.judge.offer(self.focus, prices, bound, utility, scale, distance)
+        return Settlement(utility, scale, gap, distance, load, overloaded)
+
+    def opening_prices(self, drop: bool) -> tuple[Indices, Vector]:
+        """Live links and prices of the right size for them, in any units; with `drop`, only busy links.
+
+        Multiplying each price by a power of its link's load is exact for one link, and finds most of
+        the bottlenecks of a network in a few sweeps.
+        """
+        links, power = self.links.live.copy(), self.survey.power
+        counts, spare = self.links.counts[links], self.links.spare[links]
+        paid, shifted = self.flows.spending(links, counts / spare)
+        capacity, base = self.links.spare, None
+        if shifted is not None:
+            base = self.judge.all_prices(links, shifted)
+            capacity, spare = capacity + base, spare + shifted
+        prices = paid / spare
+        prices *= min(1.0, self.survey.size / max(1, int(counts.sum())))
+        for share, least in _SWEEPS if power > 0 else ():
+            traffic = self.flows.demand(links, prices)
+            if base is not None:
+                traffic += base[links]
+            kept = rescale_prices(links, prices, traffic, capacity, share * power, least if drop else -1)
+            links, prices = links[:kept], prices[:kept]
+        return links, prices

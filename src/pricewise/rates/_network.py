@@ -1,0 +1,92 @@
+"""A rate-control problem's data, checked. It never changes: an update makes a new one."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import utilities
+from .._checks import compact_vector, distinct_names, label, spread, vector
+from .._kernels.routes import Rows
+from .._sparse import compressed
+from .._types import Names, Vector
+from ._custom import CustomCurves, CustomFamily
+from ._matrix import routing_rows
+from ._terms import Terms, take
+
+
+class Network(NamedTuple):
+    """`min_rate` and `max_rate` are compact: an entry for each flow, or one for all."""
+
+    rows: Rows
+    capacity: Vector
+    terms: Terms
+    min_rate: Vector
+    max_rate: Vector
+    link_names: Names
+    flow_names: Names
+
+
+def checked_network(
+    routes: Any,
+    capacity: Any,
+    utility: Any,
+    min_rate: Any,
+    max_rate: Any,
+    link_names: Iterable[Any] | None,
+    flow_names: Iterable[Any] | None,
+) -> Network:
+    """The arguments of `RateControl`, or an error that names the first fault."""
+    matrix = compressed("routes", routes)
+    links, flows = matrix.shape
+    if (
+        links != flows
+        and isinstance(capacity, list | tuple | np.ndarray)
+        and np.shape(capacity)[:1] == (flows,)
+    ):
+        raise ValueError(
+            f"routes has shape {matrix.shape} and capacity has {flows} entries: routes looks transposed; "
+            "it must have a row for each link and a column for each flow"
+        )
+    link_names = distinct_names("link_names", link_names, links, "link")
+    flow_names = distinct_names("flow_names", flow_names, flows, "flow")
+    capacity = vector("capacity", capacity, links, "link", link_names, least=0, finite=False)
+    if utility is None:
+        utility = utilities.Log()
+    elif not isinstance(utility, utilities._Utility):
+        raise TypeError(
+            f"utility must be made from pricewise.utilities, such as Log(weight), not {utility!r:.60}"
+        )
+    terms = Terms.of(utility._parts(flows, flow_names), flows)
+    low = compact_vector("min_rate", min_rate, flows, "flow", flow_names, least=0, default=0.0)
+    high = compact_vector(
+        "max_rate", max_rate, flows, "flow", flow_names, least=0, finite=False, default=np.inf
+    )
+    if flows and (low > high).any():
+        k = int(np.argmax(low > high))
+        raise ValueError(
+            f"min_rate must be at most max_rate, but is {spread(low, flows)[k]} against "
+            f"{spread(high, flows)[k]} for {label('flow', k, flow_names)}"
+        )
+    network = Network(
+        routing_rows(matrix, link_names, flow_names), capacity, terms, low, high, link_names, flow_names
+    )
+    check_custom(network)
+    return network
+
+
+def check_custom(network: Network) -> None:
+    """Sample each of the user's own utilities over the rates that its flows can have."""
+    rows = network.rows
+    for family, flows, parameters in network.terms.parts:
+        if isinstance(family, CustomFamily):
+            flows = np.arange(rows.width) if flows is None else flows
+            crowding = np.empty(rows.width)
+            with np.errstate(divide="ignore"):
+                rows.scatter(np.arange(rows.height), 1 / network.capacity, crowding, 1, True)
+                reach = np.minimum(1 / crowding, network.max_rate - network.min_rate)[flows]
+            reach[reach == np.inf] = 1.0
+            curves = CustomCurves(
+                family.functions, parameters, take(network.min_rate, flows), np.zeros(len(flows))
+            )
+            curves.check(reach, flows, network.flow_names)

@@ -1,0 +1,204 @@
+"""Rate control: the public problem."""
+
+import math
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any, Self
+
+import numpy as np
+
+from .._checks import choice, spread
+from .._driver import Callback, Driver
+from .._threads import kernel_threads
+from .._types import Names, Vector
+from ._flows import Flows
+from ._graph import graph_routes
+from ._matrix import as_scipy
+from ._network import checked_network
+from ._paths import path_routes
+from ._result import RateResult
+from ._solve import ITERATION_LIMITS, solve, start_prices
+
+
+class RateControl:
+    """Maximise Σ U_j(x_j) subject to ``routes @ x <= capacity`` and ``min_rate <= x <= max_rate``.
+
+    Parameters
+    ----------
+    routes : sparse or dense matrix, links × flows
+        The share of each flow that each link carries: usually 1 or 0.
+    capacity : float or array
+        For each link; 0 and inf are allowed.
+    utility : from `pricewise.utilities`, default ``Log()``
+    min_rate, max_rate : float or array
+    link_names, flow_names : sequence, optional
+        Distinct names, for messages and tables. With them, any array above may be a mapping from names.
+
+    Raises
+    ------
+    ValueError, TypeError
+        For malformed data. A well-formed problem with no solution gets a status from `solve`.
+
+    Examples
+    --------
+    One flow crosses two links, and each link has a flow of its own:
+
+    >>> import pricewise as pw
+    >>> result = pw.RateControl([[1, 1, 0], [1, 0, 1]], capacity=3).solve()
+    >>> result.x.round(6), result.prices.round(6)
+    (array([1., 2., 2.]), array([0.5, 0.5]))
+    """
+
+    def __init__(
+        self,
+        routes: Any,
+        capacity: Any,
+        utility: Any = None,
+        *,
+        min_rate: Any = 0.0,
+        max_rate: Any = math.inf,
+        link_names: Iterable[Hashable] | None = None,
+        flow_names: Iterable[Hashable] | None = None,
+    ) -> None:
+        self._network = checked_network(routes, capacity, utility, min_rate, max_rate, link_names, flow_names)
+
+    @classmethod
+    def from_paths(
+        cls, paths: Any, capacity: Any, utility: Any = None, *, min_rate: Any = 0.0, max_rate: Any = math.inf
+    ) -> Self:
+        """Build from each flow's list of links.
+
+        Parameters
+        ----------
+        paths : sequence of lists, or mapping from flow name to list
+            A link listed twice carries the flow twice.
+        capacity : float, array, or mapping from link name to capacity
+            With a mapping, paths list link names; otherwise link indices.
+
+        Examples
+        --------
+        >>> import pricewise as pw
+        >>> paths = {"long": ["a", "b"], "short": ["b"]}
+        >>> pw.RateControl.from_paths(paths, {"a": 1, "b": 4}).solve().x.round(6)
+        array([1., 3.])
+        """
+        link_names = tuple(capacity) if isinstance(capacity, Mapping) else None
+        count = len(capacity) if link_names is not None or np.ndim(capacity) else None
+        routes, flow_names = path_routes(paths, count, link_names)
+        names = {"link_names": link_names, "flow_names": flow_names}
+        return cls(routes, capacity, utility, min_rate=min_rate, max_rate=max_rate, **names)
+
+    @classmethod
+    def from_graph(
+        cls,
+        graph: Any,
+        demands: Any,
+        utility: Any = None,
+        *,
+        capacity: Any = "capacity",
+        length: Any = None,
+        paths: Any = None,
+        min_rate: Any = 0.0,
+        max_rate: Any = math.inf,
+    ) -> Self:
+        """Build from a NetworkX graph, with a flow for each demand.
+
+        Parameters
+        ----------
+        graph : networkx.Graph, DiGraph, MultiGraph or MultiDiGraph
+            An undirected edge is two one-way links, each with the edge's whole capacity. A link's name
+            is ``(tail, head)``, or ``(tail, head, key)`` in a multigraph.
+        demands : iterable of (source, target), or mapping from (source, target) to weight
+            A flow's name is its pair; a pair's repeats are ``(source, target, 1)`` and so on. The
+            weights multiply those of `utility`.
+        capacity, length : str or float
+            The name of an edge attribute, or one number for all edges. With no length, routes count hops.
+        paths : mapping from pair to path, or sequence with a path for each demand
+            A path lists nodes or link names. A demand whose path is absent or None takes a shortest one.
+        """
+        routed = graph_routes(graph, demands, capacity=capacity, length=length, paths=paths)
+        names = {"link_names": routed.link_names, "flow_names": routed.flow_names}
+        problem = cls(routed.routes, routed.capacity, utility, min_rate=min_rate, max_rate=max_rate, **names)
+        if routed.weight is not None:
+            terms = problem._network.terms
+            problem._network = problem._network._replace(
+                terms=terms.reweighted(routed.weight * terms.weights())
+            )
+        return problem
+
+    @property
+    def routes(self) -> Any:
+        """A copy of the routing matrix, as a CSR array."""
+        return as_scipy(self._network.rows)
+
+    @property
+    def capacity(self) -> Vector:
+        """A copy of the capacities."""
+        return self._network.capacity.copy()
+
+    @property
+    def weight(self) -> Vector:
+        """A copy of the flows' weights."""
+        return spread(self._network.terms.weights(), self._network.rows.width).copy()
+
+    @property
+    def link_names(self) -> Names:
+        """The links' names, or None."""
+        return self._network.link_names
+
+    @property
+    def flow_names(self) -> Names:
+        """The flows' names, or None."""
+        return self._network.flow_names
+
+    def __repr__(self) -> str:
+        rows = self._network.rows
+        return f"<RateControl: {rows.height:,} links, {rows.width:,} flows, {rows.entries:,} route entries>"
+
+    def solve(
+        self,
+        method: str = "auto",
+        *,
+        tol: float = 1e-8,
+        max_iter: int | None = None,
+        time_limit: float | None = None,
+        warm_start: Any = None,
+        callback: Callback | None = None,
+        verbose: bool = False,
+        threads: int | None = None,
+        client: Any = None,
+        step: Any = None,
+        complementarity: str | None = None,
+    ) -> RateResult:
+        """Find the best rates and the link prices that prove them.
+
+        Parameters
+        ----------
+        method : {"auto", "newton", "interior-point", "subgradient", "semismooth", "semismooth-barrier"}
+            ``"auto"`` is Newton's method on the prices, or the interior-point method if some utilities
+            are linear or Newton's method stalls. The last three are published methods, for study.
+        tol : float
+            The relative gap to prove. Every flow must also be within 100 × `tol` of its best response.
+        max_iter : int, optional
+            500 by default; 1,000 for the subgradient method and 200 for the semismooth ones.
+        time_limit : float, optional
+            In seconds. At any limit, the result has the best feasible rates and a true bound.
+        warm_start : Result or array of link prices, optional
+        callback : callable, optional
+            Gets a `Progress` after each iteration; stops the solve by returning True or raising
+            StopIteration.
+        verbose : bool
+            Print a table of progress.
+        threads : int, optional
+            By default OMP_NUM_THREADS, or else all the cores that the process may use.
+        client : distributed.Client, optional
+            Shard the flows over a Dask cluster.
+        step : float or a rule from `pricewise.steps`, optional
+            For the subgradient method.
+        complementarity : {"fischer-burmeister", "min"}, optional
+            For the semismooth methods; the first is the default.
+        """
+        limit = ITERATION_LIMITS[choice("method", method, ITERATION_LIMITS)] if max_iter is None else max_iter
+        driver = Driver(tol=tol, max_iter=limit, time_limit=time_limit, callback=callback, verbose=verbose)
+        network = self._network
+        start = start_prices(network, warm_start)
+        return solve(network, Flows(network, kernel_threads(threads)), driver, method, start, {})
