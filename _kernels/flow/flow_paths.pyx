@@ -124,7 +124,7 @@ def shorten(
                     if length[moves[at]] == INFINITY:
                         continue
                     reach = distance[i] + length[moves[at]]
-                    margin = pad * (fabs(distance[i]) + fabs(length[moves[at]]))
+                    margin = pad * (fabs(distance[i]) + fabs(length[moves[at]])) if length[moves[at]] else 0
                     if not reach + 2 * margin < distance[k]:
                         continue
                     if depth[k]:

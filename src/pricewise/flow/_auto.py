@@ -13,7 +13,9 @@ from ._interior import InteriorPoint
 from ._judge import FlowJudge
 
 # Steps without a better gap or a smaller error, before the method gives up.
-_PATIENCE = 12
+_PATIENCE = 10
+# The relative error from which a linear problem's exact answer is sought.
+_ROUND_FROM = 1e-4
 
 
 def auto(judge: FlowJudge, flow: Vector | None, potentials: Vector | None, pause: Pause) -> Steps:
@@ -47,24 +49,25 @@ def _follow(judge: FlowJudge, core: Core, point: InteriorPoint, pause: Pause) ->
     inner = core.network
     linear = bool(inner.linear.all())
     least_error = least_gap = math.inf
-    idle = tries = 0
+    idle = roundings = 0
     while idle < _PATIENCE and (figures := point.step()) is not None:
         judge.latest_flow = core.whole_flow(point.flow.copy())
-        if linear and point.error <= max(1e-4, 100 * judge.tol) * judge.size(
-            np.abs(inner.curves.price * point.flow).sum()
-        ):
-            tries += 1
+        error = point.error / (judge.size(point.stake) or 1.0)
+        if linear and error <= max(_ROUND_FROM, 100 * judge.tol):
+            roundings += 1
             _round_off(judge, core, point, pause)
         if not judge.verdict():
             judge.offer_potentials(core.whole_potentials(point.potentials, pause), pause)
             # An exact answer is worth a few more steps.
-            if not 0 < tries < 8:
+            if not 0 < roundings < _PATIENCE:
                 judge.offer_flow(core.whole_flow(inner.graph.drain(point.flow, inner.supply, point.weight)))
-        idle = 0 if point.error < 0.9 * least_error or judge.gap < 0.9 * least_gap else idle + 1
-        if point.error < 1e-8 * judge.tol * judge.size(abs(judge.objective)) < math.inf:
-            idle = max(idle, _PATIENCE * (judge.gap >= 0.9 * least_gap) * (judge.gap < 1e-3))
+        closing = point.error < 0.9 * least_error and error > 1e-4 * judge.tol
+        idle = 0 if closing or judge.gap < 0.9 * least_gap else idle + 1
         least_error, least_gap = min(least_error, point.error), min(least_gap, judge.gap)
         yield figures
+        if point.outgrown():
+            point.start_cold()
+            least_error, idle, roundings = math.inf, 0, 0
 
 
 def _round_off(judge: FlowJudge, core: Core, point: InteriorPoint, pause: Pause) -> None:

@@ -12,6 +12,7 @@ import numpy as np
 from .._kernels import flow_interior as kernels
 from .._types import Mask, Vector
 from ..costs._curves import QUADRATIC
+from ..linalg.cg import dot
 from ..linalg.laplacian import Laplacian
 from ._network import Network
 
@@ -39,6 +40,7 @@ class InteriorPoint:
         self._one_step = not self._bounds and bool((network.curves.kind == QUADRATIC).all())
         self._state = np.zeros((13, graph.arcs))
         self._typical = self._typical_flow(feasible)
+        self._largest = max(self._typical, float(np.abs(feasible).max()))
         self.potentials = np.zeros(graph.nodes)
         self.slackness = self.error = math.inf
 
@@ -51,16 +53,30 @@ class InteriorPoint:
         """How readily each arc takes more flow."""
         return self._state[W]
 
+    @property
+    def stake(self) -> float:
+        """Σ |flow × marginal cost|, a rough size of the objective."""
+        return dot(np.abs(self._state[X]), np.abs(self._state[SLOPE]))
+
     def _typical_flow(self, feasible: Vector) -> float:
-        """The size of the flows that the supplies and bounds force, or that the costs invite."""
-        network = self._network
-        wanted, _ = network.curves.respond(np.zeros(len(feasible)), self._lower, self._upper)
-        typical = 0.0
-        for flows, middle in ((np.abs(feasible), np.mean), (np.abs(wanted), np.median)):
-            flows = flows[(flows > 0) & (flows < np.inf)]
-            typical = max(typical, float(middle(flows)) if len(flows) else 0.0)
-        widths = self._upper - self._lower
-        return typical or float(widths.min(initial=1.0, where=widths < np.inf))
+        """The size of the flows that the supplies and bounds force, or else that the costs invite."""
+        if feasible.any():
+            return float(np.abs(feasible).sum()) / np.count_nonzero(feasible)
+        wanted, _ = self._network.curves.respond(np.zeros(len(feasible)), self._lower, self._upper)
+        sizes = np.abs(np.concatenate([wanted, self._upper - self._lower]))
+        sizes = sizes[(sizes > 0) & (sizes < np.inf)]
+        return float(sizes.min()) if len(sizes) else 1.0
+
+    def outgrown(self) -> bool:
+        """Whether negative costs have drawn flows far above the scale that the start assumed.
+
+        If so the scale is raised, for a new start.
+        """
+        largest = float(np.abs(self.flow).max())
+        if self._one_step or not 100 * self._largest < largest < _NO_BOUND:
+            return False
+        self._typical = self._largest = 100 * largest
+        return True
 
     def _place(self, flow: Vector, inset: Vector) -> None:
         state = self._state

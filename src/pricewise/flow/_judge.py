@@ -53,19 +53,32 @@ class FlowJudge:
         return bool((np.bincount(graph.component, error - allowed) <= 0).all())
 
     def offer_potentials(self, potentials: Vector, pause: Pause) -> None:
-        """Keep them if their bound is the best, once no unlimited arc gains from them."""
+        """Keep them if their bound is the best.
+
+        A linear arc of huge capacity turns the least excess drop into a useless bound, so they are also
+        tried after the smallest changes that leave no such excess.
+        """
         network, graph = self.network, self.network.graph
         self.latest_potentials = potentials = potentials - potentials.take(graph.ground)
-        bound, _ = network.dual(potentials)
-        if bound == -math.inf and network.endless is not None and np.isfinite(potentials).all():
-            # Grounding rounds the potentials again, but by very little the second time.
-            for _ in range(2):
-                potentials, _ = graph.settle(potentials, network.endless, pause)
-                potentials -= potentials.take(graph.ground)
-            bound, _ = network.dual(potentials)
-        if bound > self.bound:
-            self.potentials, self.bound = potentials, bound
-            self._stake = dot(np.abs(potentials), np.abs(network.supply))
+        finite = self._try(potentials)
+        for length in (network.wide, None if finite else network.endless):
+            if length is None or self.gap <= self.tol or not np.isfinite(potentials).all():
+                continue
+            settled, cycle = graph.settle(potentials, length, pause)
+            if len(cycle):
+                continue
+            # Grounding rounds them again, by much less the second time.
+            settled, _ = graph.settle(settled - settled.take(graph.ground), length, pause)
+            if not self._try(settled - settled.take(graph.ground)) or length is network.wide:
+                self._try(settled)
+
+    def _try(self, potentials: Vector) -> bool:
+        """Whether their bound is finite."""
+        bound, _ = self.network.dual(potentials)
+        stake = dot(np.abs(potentials), np.abs(self.network.supply))
+        if bound - EPS * stake > self.bound - EPS * self._stake:
+            self.potentials, self.bound, self._stake = potentials, bound, stake
+        return bound > -math.inf
 
     @cached_property
     def _least_size(self) -> float:

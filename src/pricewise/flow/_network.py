@@ -43,10 +43,23 @@ class Network:
     @cached_property
     def endless(self) -> Vector | None:
         """For each move, the cost of a unit far along it; None if bounds or costs stop every move."""
+        return self._lengths_beyond(np.inf)
+
+    @cached_property
+    def wide(self) -> Vector | None:
+        """As `endless`, but a bound that dwarfs the supplies also counts as none."""
+        if not self.linear.any():
+            return None
+        widths = self.upper - self.lower
+        scale = max(np.abs(self.supply).max(), np.abs(self.clip(0.0)).max())
+        length = self._lengths_beyond(1e4 * (scale or widths.min(initial=np.inf, where=widths > 0)))
+        return None if length is None or (self.endless is not None and (length == self.endless).all()) else length
+
+    def _lengths_beyond(self, far: float) -> Vector | None:
         if not (self.linear.any() or self.curves.custom):
             return None
-        raising = np.where(self.upper == np.inf, self.curves.far_slope(1), np.inf)
-        length = by_move(raising, np.where(self.lower == -np.inf, self.curves.far_slope(-1), np.inf))
+        raising = np.where(self.upper >= far, self.curves.far_slope(1), np.inf)
+        length = by_move(raising, np.where(self.lower <= -far, self.curves.far_slope(-1), np.inf))
         return length if (length < np.inf).any() else None
 
     def dual(self, potentials: Vector) -> tuple[float, Vector]:
