@@ -20,3 +20,8 @@ def name_text(name: Any) -> str:
     if is_edge(name):
         return f"{name[0]} -> {name[1]}" + (f" #{name[2]}" if len(name) == 3 else "")
     return str(name)
+
+
+def printable(text: str) -> str:
+    """Text with its control characters spelled out: they would steer a terminal, and break an SVG file."""
+    return text if text.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)

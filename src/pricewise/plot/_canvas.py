@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from .._names import printable
 from .._optional import require
 
 # Users' names are text: a dollar sign in one does not start a formula.
@@ -30,4 +31,4 @@ def legend(ax: Any, handles: Sequence[Any], names: Sequence[str], **options: Any
     """A legend that shows names as they are, even those that start with an underscore."""
     box = ax.legend(handles, ["name"] * len(names), frameon=False, fontsize="small", **options)
     for text, name in zip(box.get_texts(), names, strict=True):
-        text.set(text=name, **PLAIN)
+        text.set(text=printable(name), **PLAIN)

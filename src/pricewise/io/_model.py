@@ -1,0 +1,104 @@
+"""LP and MPS models, read by HiGHS."""
+
+import os
+import re
+import tempfile
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._types import Vector
+from ._text import InputError, PathLike, notice, quoted, read_text
+
+_MPS_ROWS = re.compile(r"^ROWS\s*$", re.MULTILINE | re.IGNORECASE)
+_LP_SENSE = re.compile(r"\s*(?:\\[^\n]*\n\s*)*(?:min|max)", re.IGNORECASE)
+
+
+class Model(NamedTuple):
+    """Optimise ``x' hessian x / 2 + cost' x + offset`` within bounds on ``matrix @ x`` and on ``x``."""
+
+    maximize: bool
+    cost: Vector
+    hessian: Any
+    offset: float
+    matrix: Any
+    row_lower: Vector
+    row_upper: Vector
+    lower: Vector
+    upper: Vector
+    rows: list[str]
+    variables: list[str]
+
+
+def read_model(path: PathLike, encoding: str | None) -> Model:
+    """The continuous relaxation of the model in a file."""
+    import highspy
+
+    text = read_text(path, encoding)
+    is_mps = _MPS_ROWS.search(text) is not None
+    if not is_mps and not _LP_SENSE.match(text):
+        raise InputError(path, "is neither an LP file, which starts with Minimize or Maximize, nor MPS")
+    last = "ENDATA" if is_mps else "End"
+    if not re.search(rf"(?:^|\s){last}\s*(?:\\.*)?$", text, re.MULTILINE | re.IGNORECASE):
+        raise InputError(path, f"has no {last} line; is it cut short?", text.rstrip().count("\n") + 1)
+
+    highs = highspy.Highs()
+    log: list[str] = []
+    highs.setOptionValue("log_to_console", False)
+    highs.cbLogging.subscribe(lambda event: log.append(event.message))
+    # HiGHS goes by a file's ending and knows no encodings, so it gets a clean copy.
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, "model.mps" if is_mps else "model.lp")
+        copy.write_text(text + "\n", "utf-8")
+        status = highs.readModel(os.fspath(copy))
+    said = (" ".join(line.replace(os.fspath(copy), "the file").split()) for line in log)
+    complaints = [line.partition(": ")[2] for line in said if line.startswith(("ERROR", "WARNING"))]
+    if status == highspy.HighsStatus.kError:
+        cause = "; ".join(complaints[:2])[:300] or "a syntax error"
+        raise InputError(path, f"HiGHS cannot read it as {'MPS' if is_mps else 'LP'}: {cause}")
+    for complaint in complaints[:3]:
+        notice(path, f"HiGHS says: {complaint}")
+    return _relaxed(path, highs.getModel(), highspy)
+
+
+def _relaxed(path: PathLike, model: Any, highspy: Any) -> Model:
+    lp, count = model.lp_, model.lp_.num_col_
+    if not count:
+        raise InputError(path, "has no variables")
+    rows, variables = list(lp.row_names_), list(lp.col_names_)
+    if len(set(rows)) != lp.num_row_ or len(set(variables)) != count:
+        raise InputError(path, "two rows or two variables share a name")
+    lower, upper = np.array(lp.col_lower_), np.array(lp.col_upper_)
+    kinds = np.array([int(kind) for kind in lp.integrality_], int)
+    if discrete := np.count_nonzero(kinds):
+        notice(path, f"relaxed the integrality of {discrete:,} variables; the answer is the relaxation's")
+        # A semi-continuous variable may also be zero.
+        semi = np.isin(
+            kinds, [int(highspy.HighsVarType.kSemiContinuous), int(highspy.HighsVarType.kSemiInteger)]
+        )
+        lower[semi], upper[semi] = np.minimum(lower[semi], 0), np.maximum(upper[semi], 0)
+    row_lower, row_upper = np.array(lp.row_lower_, float), np.array(lp.row_upper_, float)
+    for kind, names, low, high in (
+        ("variable", variables, lower, upper),
+        ("row", rows, row_lower, row_upper),
+    ):
+        if (low > high).any():
+            name = quoted(names[int(np.argmax(low > high))])
+            raise InputError(path, f"{kind} {name} has its lower bound above its upper bound")
+
+    def columns(stored: Any, height: int) -> Any:
+        parts = (np.array(stored.value_, float), np.array(stored.index_, int), np.array(stored.start_, int))
+        return sp.csc_array(parts, shape=(height, count))
+
+    hessian = None
+    if model.hessian_.dim_:
+        triangle = sp.tril(columns(model.hessian_, count))
+        hessian = sp.csr_array(triangle + sp.tril(triangle, -1).T)
+    maximize = lp.sense_ == highspy.ObjSense.kMaximize
+    matrix = columns(lp.a_matrix_, lp.num_row_).tocsr()
+    cost = np.array(lp.col_cost_)
+    return Model(
+        maximize, cost, hessian, lp.offset_, matrix, row_lower, row_upper, lower, upper, rows, variables
+    )
