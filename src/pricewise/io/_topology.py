@@ -58,7 +58,9 @@ def load_topohub(source: str) -> Topology:
     for edge in graph["edges"]:
         topology.edges.append(Edge(str(edge["source"]), str(edge["target"]), graph["directed"], edge, None))
     for start, row in graph["graph"].get("demands", {}).items():
-        topology.demands.update({(str(start), str(end)): size for end, size in row.items() if end != start})
+        topology.demands.update(
+            {(str(start), str(end)): size for end, size in row.items() if str(end) != str(start)}
+        )
     return topology
 
 

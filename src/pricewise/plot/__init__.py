@@ -4,5 +4,6 @@ Each function draws on the axes it is given, or on a new pyplot figure, and retu
 """
 
 from ._charts import convergence, performance_profile, prices
+from ._network import network
 
-__all__ = ["convergence", "performance_profile", "prices"]
+__all__ = ["convergence", "network", "performance_profile", "prices"]

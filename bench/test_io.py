@@ -1,0 +1,89 @@
+"""Reading and routing at scale, beside the tools that a user would otherwise reach for."""
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+
+import pricewise as pw
+from bench.harness import least_time, measure, speedup
+from pricewise.rates._routing import shortest_routes
+
+SIZES = [100_000, pytest.param(1_000_000, marks=pytest.mark.large)]
+
+
+@pytest.fixture(scope="module")
+def network():
+    return pw.io.read_network("topohub:backbone/europe", capacity=100)
+
+
+def pairs(network, count):
+    rng, nodes = np.random.default_rng(0), len(network.node_names)
+    sources = rng.integers(0, nodes, count)
+    return sources, (sources + rng.integers(1, nodes, count)) % nodes
+
+
+def add_row(report, job, ours, peer_job, peer):
+    report(
+        "files",
+        {"job": job, "pricewise": ours, "peer": peer_job, "its time": peer, "speed-up": speedup(ours, peer)},
+    )
+
+
+@pytest.mark.parametrize("count", SIZES)
+@pytest.mark.parametrize("dialect", ["plain", "UTF-16, decimal commas, units"])
+def test_a_table_of_flows(benchmark, report, tmp_path, network, count, dialect):
+    rng, names = np.random.default_rng(1), np.array(network.node_names)
+    sources, targets = pairs(network, count)
+    table = pd.DataFrame(
+        {"source": names[sources], "target": names[targets], "weight": rng.lognormal(0, 1, count).round(5)}
+    )
+    path, form = tmp_path / "flows.csv", {}
+    if dialect != "plain":
+        table["max_rate"] = [f"{size} bit/s" for size in rng.integers(1, 100, count)]
+        form = {"sep": ";", "decimal": ",", "encoding": "utf-16"}
+    table.to_csv(path, index=False, **form)
+    ours = measure(benchmark, lambda: pw.io.read_rates(network, path), rounds=2)
+    assert [name[0] for name in ours.answer.flow_names] == table["source"].tolist()
+    peer = least_time(lambda: pd.read_csv(path, **form))
+    add_row(report, f"read, check and route {count:,} flows ({dialect})", ours, "pandas, parsing only", peer)
+
+
+@pytest.mark.parametrize("count", SIZES)
+def test_routing(benchmark, report, network, count):
+    sources, targets = pairs(network, count)
+    links = (network.tail, network.head, network.length)
+    graph = nx.DiGraph()
+    graph.add_weighted_edges_from(zip(*(column.tolist() for column in links), strict=True))
+
+    def with_networkx():
+        trees = dict(nx.all_pairs_dijkstra_path(graph))
+        return [trees[a][b] for a, b in zip(sources.tolist(), targets.tolist(), strict=True)]
+
+    ours = measure(benchmark, lambda: shortest_routes(*links, len(graph), sources, targets), rounds=2)
+    peer = least_time(with_networkx)
+    lengths = [nx.path_weight(graph, path, "weight") for path in peer.answer[:1000]]
+    np.testing.assert_allclose((network.length @ ours.answer)[:1000], lengths)
+    add_row(report, f"route {count:,} flows", ours, "NetworkX, lists of nodes only", peer)
+
+
+@pytest.mark.parametrize("count", SIZES)
+def test_dimacs(benchmark, report, tmp_path, count):
+    path = tmp_path / "arcs.min"
+    arcs = np.random.default_rng(0).integers(1, count // 10, (count, 4))
+    np.savetxt(path, arcs, "a %d %d 0 %d %d", header=f"p min {count // 10} {count}", comments="")
+    ours = measure(benchmark, lambda: pw.io.read_dimacs(path), rounds=2)
+    assert ours.answer.solve(max_iter=0, time_limit=0).tables()["arcs"]["target"] == arcs[:, 1].tolist()
+    peer = least_time(lambda: pd.read_csv(path, sep=" ", skiprows=1, header=None))
+    add_row(report, f"read and check {count:,} DIMACS arcs", ours, "pandas, parsing only", peer)
+
+
+@pytest.mark.parametrize("form", ["graphml", "gml"])
+def test_a_topology_file(benchmark, report, tmp_path, form):
+    graph, path = nx.gnm_random_graph(5000, 20_000, seed=0), tmp_path / f"net.{form}"
+    nx.set_edge_attributes(graph, 2.5, "capacity")
+    getattr(nx, f"write_{form}")(graph, path)
+    ours = measure(benchmark, lambda: pw.io.read_network(path), rounds=2)
+    peer = least_time(lambda: getattr(nx, f"read_{form}")(path))
+    assert ours.answer.capacity.sum() == 2 * peer.answer.size("capacity")
+    add_row(report, f"read 20,000 edges of {'GML' if form == 'gml' else 'GraphML'}", ours, "NetworkX", peer)

@@ -1,0 +1,49 @@
+"""A result on standard output: a summary for a person, or JSON for a program."""
+
+import json
+import math
+from typing import Any, TextIO
+
+from .._result import Result, Status
+from ..io._tables import plain_table
+from ._commands import Job
+
+_JSON_FIELDS = (
+    "status", "objective", "bound", "gap", "message", "method", "feasible", "violation",
+    "iterations", "seconds",
+)  # fmt: skip
+_ROWS_AT_ONCE = 20_000
+
+
+def summary(job: Job, result: Result) -> list[str]:
+    """The lines of the report."""
+    rows = result._summary()
+    if result.success:
+        del rows["message"]
+    rows["time"] = f"{result.seconds:.3g} s ({result.iterations:,} iterations of {result.method})"
+    del rows["work"]
+    lines = [job.describe(result), "", *(f"{name:<10} {text}" for name, text in rows.items())]
+    if result.feasible and result.status not in (Status.INFEASIBLE, Status.UNBOUNDED):
+        lines += job.highlights(result)
+    return lines
+
+
+def print_json(result: Result, stream: TextIO) -> None:
+    """One object: the result's figures, then each table as a list of rows. What is not finite is null."""
+    figures = {name: getattr(result, name) for name in _JSON_FIELDS}
+    figures["feasible"] = bool(result.feasible)
+    stream.write(json.dumps(dict(zip(figures, _finite(figures.values()), strict=True)))[:-1])
+    for name, table in result.tables().items():
+        plain = plain_table(table)
+        stream.write(f", {json.dumps(name)}: [")
+        # In parts, so that a million rows are never all dictionaries at once.
+        for start in range(0, len(next(iter(plain.values()))), _ROWS_AT_ONCE):
+            parts = (_finite(cells[start : start + _ROWS_AT_ONCE]) for cells in plain.values())
+            rows = [dict(zip(plain, row, strict=True)) for row in zip(*parts, strict=True)]
+            stream.write(", " * (start > 0) + json.dumps(rows)[1:-1])
+        stream.write("]")
+    stream.write("}\n")
+
+
+def _finite(cells: Any) -> list[Any]:
+    return [None if isinstance(cell, float) and not math.isfinite(cell) else cell for cell in cells]

@@ -1,0 +1,272 @@
+"""A rate-control problem from a network and a table of flows."""
+
+import math
+import re
+from collections.abc import Hashable, Iterator
+from itertools import chain, pairwise
+from typing import Any
+
+import numpy as np
+
+from .._checks import real_number
+from .._types import Indices, Vector
+from ..rates import RateControl
+from ..rates._routing import Hops, NoRoute, connected_pairs, join_routes, route_matrix, shortest_routes
+from ..utilities import AlphaFair
+from ._network import ENDS, Network, own_or_pair_names, pair_names, read_network
+from ._numbers import unit_doubt
+from ._sheet import Sheet, factorize
+from ._text import InputError, PathLike, notice, quoted, suggestion
+
+MOST_PAIRS = 5_000_000
+
+_FLOW_COLUMNS = {
+    **ENDS,
+    "route": ("path",),
+    "flow": ("name",),
+    "weight": (),
+    "min_rate": ("minimum rate",),
+    "max_rate": ("maximum rate",),
+}
+# Names may hold spaces and dashes, so those part a route only when nothing else makes sense of it.
+_SEPARATORS = ("->", "→", ">", "|", ";", ",", " - ", " ", "-")
+
+
+def read_rates(
+    network: Network | PathLike,
+    flows: PathLike | None = None,
+    *,
+    alpha: float = 1.0,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> RateControl:
+    """Read a table of flows, and route them on a network.
+
+    Parameters
+    ----------
+    network : Network or path
+        A path is read by `read_network`; call that yourself for its options.
+    flows : path, optional
+        A table with the columns ``source,target`` or ``route``, and perhaps ``flow``, ``weight``,
+        ``min_rate`` and ``max_rate``. Without it the flows are the network's own demands, as weights,
+        or else all connected pairs of nodes.
+    alpha : float
+        The fairness of the `AlphaFair` utility: 1 is proportional fairness.
+    encoding, decimal : str, optional
+        As for `read_network`.
+
+    Returns
+    -------
+    RateControl
+
+    Raises
+    ------
+    InputError
+    """
+    alpha = real_number("alpha", alpha, least=0)
+    if not isinstance(network, Network):
+        network = read_network(network, encoding=encoding, decimal=decimal)
+    limits: dict[str, Any] = {}
+    if flows is None:
+        routes, names, weight = _implied_flows(network)
+    else:
+        numeric = ("weight", "min_rate", "max_rate")
+        sheet = Sheet(
+            flows, _FLOW_COLUMNS, [list(ENDS), ["route"]], numeric, encoding=encoding, decimal=decimal
+        )
+        if not len(sheet):
+            raise InputError(flows, "has a header but no flows")
+        weight, limits = sheet.numbers("weight", 1, least=0), _rate_limits(sheet, network)
+        routes, names = _listed_flows(sheet, network, limits["max_rate"])
+    utility = AlphaFair(alpha, weight)
+    return RateControl(
+        routes, network.capacity, utility, link_names=network.link_names, flow_names=names, **limits
+    )
+
+
+def _shortest(network: Network, sources: Indices, targets: Indices) -> Any:
+    links = (network.tail, network.head, network.length, len(network.node_names))
+    return shortest_routes(*links, sources, targets, capacity=network.capacity, node_names=network.node_names)
+
+
+def _implied_flows(network: Network) -> tuple[Any, tuple[Hashable, ...], Any]:
+    weight: Any = 1.0
+    try:
+        if network.demands:
+            index = {name: k for k, name in enumerate(network.node_names)}
+            sources, targets = np.array([[index[end] for end in pair] for pair in network.demands]).T
+            weight = np.array(list(network.demands.values()))
+        else:
+            sources, targets = connected_pairs(
+                network.tail, network.head, len(network.node_names), MOST_PAIRS
+            )
+        routes = _shortest(network, sources, targets)
+    except ValueError as error:
+        raise InputError(network.origin, f"{error}; give a table of flows") from None
+    return routes, pair_names(network.node_names, sources, targets), weight
+
+
+def _rate_limits(sheet: Sheet, network: Network) -> dict[str, Vector]:
+    low = sheet.numbers("min_rate", 0, least=0, rate=True)
+    high = sheet.numbers("max_rate", math.inf, least=0, finite=False, rate=True)
+    sheet.refuse(low > high, "min_rate is above max_rate")
+    limits = {"min_rate": low, "max_rate": high}
+    capacity = ("capacity", network.capacity, network.unit is not None)
+    for column, values in limits.items():
+        if doubt := unit_doubt((column, values, column in sheet.in_bits), capacity):
+            notice(sheet.path, doubt)
+    return limits
+
+
+def _listed_flows(sheet: Sheet, network: Network, max_rate: Vector) -> tuple[Any, tuple[Hashable, ...]]:
+    texts = sheet.names("route", required=False)
+    explicit = np.fromiter(map(bool, texts), bool, len(texts))
+    cells = {end: sheet.names(end, required=False) for end in ENDS}
+    index = _node_index(network, set(cells["source"]).union(cells["target"]) - {""})
+    sources, targets = (_node_column(sheet, network, end, cells[end], index) for end in ENDS)
+    for end, nodes in zip(ENDS, (sources, targets), strict=True):
+        sheet.refuse((nodes < 0) & ~explicit, f"{end} is empty" + ", and so is route" * ("route" in sheet))
+    cause = "source and target are the same node, so nothing limits the flow; remove it or give a max_rate"
+    sheet.refuse((sources == targets) & ~explicit & np.isinf(max_rate), cause)
+
+    pieces = []
+    if explicit.any():
+        pieces.append(_explicit_routes(sheet, network, index, texts, sources, targets))
+    free = np.flatnonzero(~explicit)
+    try:
+        pieces.append((free, _shortest(network, sources[free], targets[free])))
+    except NoRoute as error:
+        hint = "; links are one-way unless --two-way is given" * bool((network._reverse < 0).all())
+        sheet.fail(free[error.flows[0]], f"{error}{hint}")
+
+    names = own_or_pair_names(
+        sheet.distinct_names("flow", required=False), network.node_names, sources, targets
+    )
+    return join_routes(pieces, len(network.tail)), names
+
+
+def _node_index(network: Network, used: set[str]) -> dict[str, int]:
+    """Nodes by name or by id. Where one's id is another's name, ids win only if all cells are ids."""
+    by_name = {name: k for k, name in enumerate(network.node_names)}
+    by_id = {key: k for k, key in enumerate(network._node_ids)}
+    return by_name | by_id if used <= by_id.keys() and not used <= by_name.keys() else by_id | by_name
+
+
+def _node_column(
+    sheet: Sheet, network: Network, end: str, cells: list[str], index: dict[str, int]
+) -> Indices:
+    distinct, codes = factorize(cells)
+    for name in distinct:
+        if name and name not in index:
+            sharing = [
+                node for node in network.node_names if re.fullmatch(rf"{re.escape(name)} \(.*\)", node)
+            ]
+            hint = f"; write {' or '.join(map(quoted, sharing[:4]))}" if sharing else suggestion(name, index)
+            what = "names several nodes" if len(sharing) > 1 else "is not a node"
+            sheet.fail(cells.index(name), f"{end} {quoted(name)} {what} of {network.origin}{hint}")
+    return np.array([index[name] if name else -1 for name in distinct], np.int64)[codes]
+
+
+def _explicit_routes(
+    sheet: Sheet,
+    network: Network,
+    index: dict[str, int],
+    texts: list[str],
+    sources: Indices,
+    targets: Indices,
+) -> tuple[Indices, Any]:
+    """The rows that have a route, and their routes. Fills in those rows' `sources` and `targets`."""
+    reader = _RouteReader(network, index)
+    known: dict[tuple[str, int, int], list[int]] = {}
+    rows, walks = [], []
+    for row, key in enumerate(zip(texts, sources.tolist(), targets.tolist(), strict=True)):
+        if key[0]:
+            if (walk := known.get(key)) is None:
+                try:
+                    walk = known[key] = reader.links(*key)
+                except ValueError as error:
+                    sheet.fail(row, f"route {quoted(key[0])} {error}")
+            rows.append(row)
+            walks.append(walk)
+    links = np.fromiter(chain.from_iterable(walks), np.int64)
+    routes = route_matrix(links, np.fromiter(map(len, walks), np.int64), len(network.tail))
+    sources[rows] = network.tail[links[routes.indptr[:-1]]]
+    targets[rows] = network.head[links[routes.indptr[1:] - 1]]
+    return np.array(rows), routes
+
+
+class _RouteReader:
+    """Turns a cell that lists nodes, or links by name, into links."""
+
+    def __init__(self, network: Network, index: dict[str, int]) -> None:
+        self._nodes, self._node_names = index, network.node_names
+        self._links = {name: k for k, name in enumerate(network.link_names) if isinstance(name, str)}
+        self._tail, self._head = network.tail.tolist(), network.head.tolist()
+        self._reverse = network._reverse.tolist()
+        hops = Hops(network.tail, network.head, network.length, len(network.node_names), network.capacity)
+        chosen = hops.links(network.tail, network.head).tolist()
+        self._hop = dict(zip(zip(self._tail, self._head, strict=True), chosen, strict=True))
+
+    def links(self, text: str, source: int, target: int) -> list[int]:
+        """The route's links. `source` and `target` are -1 if not given. An error completes "route ..."."""
+        faults = []
+        for words in self._splits(text):
+            walks = []
+            for known, follow in ((self._nodes, self._through_nodes), (self._links, self._along_links)):
+                if None not in (steps := list(map(known.get, words))):
+                    try:
+                        walks.append(follow(steps, source, target))
+                    except ValueError as error:
+                        faults.append(error)
+            if len(walks) == 2 and walks[0] != walks[1]:
+                raise ValueError("may list nodes or links, whose names overlap; give its source and target")
+            if walks:
+                return walks[0]
+        if faults:
+            raise faults[0]
+        words = next(self._splits(text))
+        for word in words:
+            if word not in self._nodes and word not in self._links:
+                hint = suggestion(word, chain(self._nodes, self._links))
+                raise ValueError(f"has {quoted(word)}, which is neither a node nor a link{hint}")
+        raise ValueError("mixes nodes and links")
+
+    def _splits(self, text: str) -> Iterator[list[str]]:
+        if text in self._links:
+            yield [text]
+        for separator in _SEPARATORS:
+            if separator in text:
+                yield list(map(str.strip, text.split(separator)))
+        yield [text]
+
+    def _through_nodes(self, nodes: list[Any], source: int, target: int) -> list[int]:
+        if len(nodes) < 2:
+            raise ValueError("has only one node")
+        try:
+            walk = list(map(self._hop.__getitem__, pairwise(nodes)))
+        except KeyError as error:
+            start, end = (quoted(self._node_names[node]) for node in error.args[0])
+            hint = "; links are one-way unless --two-way is given" * (error.args[0][::-1] in self._hop)
+            raise ValueError(f"goes from {start} to {end}, but no link does{hint}") from None
+        if source not in (-1, nodes[0]) or target not in (-1, nodes[-1]):
+            raise ValueError("does not run from the row's source to its target")
+        return walk
+
+    def _along_links(self, links: list[Any], source: int, target: int) -> list[int]:
+        """A two-way link is taken in the direction that joins it to the one before."""
+        cause = "has a link that does not start where the one before it ends"
+        for first in (links[0], self._reverse[links[0]]):
+            if first < 0:
+                break
+            walk = [first]
+            for link in links[1:]:
+                at = self._head[walk[-1]]
+                link = link if self._tail[link] == at else self._reverse[link]
+                if link < 0 or self._tail[link] != at:
+                    break
+                walk.append(link)
+            else:
+                if source in (-1, self._tail[first]) and target in (-1, self._head[walk[-1]]):
+                    return walk
+                cause = "does not run from the row's source to its target"
+        raise ValueError(cause)

@@ -1,0 +1,221 @@
+"""The network, with load as width and price as colour."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._names import as_list, is_edge, printable
+from .._result import Result
+from .._types import Indices, Vector
+from ._canvas import PLAIN, legend, matplotlib, new_axes
+from ._layout import complete
+
+_MOST_LABELLED = 80
+_FREE = "#c3c9d1"
+_COORDINATES = (("Longitude", "Latitude"), ("longitude", "latitude"), ("x", "y"))
+
+
+class _Shape(NamedTuple):
+    nodes: list[Hashable]
+    tail: Indices
+    head: Indices
+    places: Mapping[Any, Any]
+
+
+def network(
+    graph: Any,
+    result: Result,
+    *,
+    positions: Mapping[Any, Any] | None = None,
+    labels: bool | None = None,
+    ax: Any = None,
+) -> Any:
+    """Draw a result on its network.
+
+    For rate control, a link's width is its load and its colour is its price; links with no price are grey.
+    For a network flow, an arc's width is its flow and a node's colour is its price. Where links run both
+    ways, each is drawn from its own start to the middle.
+
+    Parameters
+    ----------
+    graph : pricewise.io.Network, NetworkX graph or NetworkFlow
+        What the problem was made from. A network flow takes only coordinates from it.
+    result : Result
+    positions : mapping from node to (x, y), optional
+        By default the network's own: in a NetworkX graph the attribute ``pos``, ``Longitude`` and
+        ``Latitude``, or ``x`` and ``y``. Nodes that have none are placed by their neighbours.
+    labels : bool, optional
+        Whether to name the nodes; by default, up to 80 nodes. Names that would overlap are left out.
+    ax : matplotlib Axes, optional
+
+    Returns
+    -------
+    Axes
+    """
+    tables = result.tables()
+    if "links" not in tables and "arcs" not in tables:
+        raise ValueError("result must be of rate control or of a network flow")
+    links = tables.get("links") or tables["arcs"]
+    shape = _link_shape(graph, as_list(links["link"])) if "links" in tables else _arc_shape(graph, tables)
+    places = shape.places if positions is None else positions
+    points = np.array([tuple(places.get(node, (np.nan, np.nan)))[:2] for node in shape.nodes], float)
+    points = points.reshape(-1, 2)
+    known = points[np.isfinite(points).all(axis=1)]
+    if len(known) and (np.abs(known) <= [180, 85]).all():
+        # These may be longitudes and latitudes, and a degree of longitude shrinks towards the poles.
+        points[:, 0] *= np.cos(np.radians(known[:, 1].mean()))
+    points = complete(points, shape.tail, shape.head)
+
+    ax = new_axes((7.5, 7.5)) if ax is None else ax
+    widest = float(np.clip(70 / np.sqrt(max(len(shape.tail), 1)), 1.2, 7))
+    dots = ax.scatter(
+        *points.T, s=(1.35 * widest) ** 2, c="white", edgecolors="0.2", linewidths=widest / 6, zorder=3
+    )
+    if "links" in tables:
+        amount, key = np.nan_to_num(links["load"], posinf=1).clip(0, 1), ["idle", "half full", "full"]
+        price = np.nan_to_num(links["price"], posinf=0)
+        colours, order = _link_colours(ax, price, amount), np.lexsort((amount, price))
+    else:
+        flow = np.abs(np.nan_to_num(links["flow"]))
+        most = flow.max(initial=0) or 1
+        amount, key = flow / most, ["no flow", f"{most / 2:.3g}", f"{most:.3g}"]
+        colours = matplotlib("colors").to_rgba_array(["#dfe3e8", "#44546a"])[(amount > 1e-6).astype(int)]
+        order = np.argsort(amount)
+        dots.set(array=tables["nodes"]["potential"], cmap="plasma_r", sizes=3 * dots.get_sizes())
+        _colour_bar(ax, dots, "node price")
+    thinnest = widest / 10
+    _draw_links(ax, points, shape, thinnest + (widest - thinnest) * amount, colours, order)
+    line = matplotlib("lines").Line2D
+    samples = [line([], [], color="0.45", linewidth=width) for width in np.linspace(thinnest, widest, 3)]
+    legend(ax, samples, key, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=3)
+    ax.set_aspect("equal", adjustable="datalim")
+    ax.margins(0.06)
+    ax.autoscale_view()
+    ax.set_axis_off()
+    if labels or (labels is None and len(points) <= _MOST_LABELLED):
+        _name_nodes(ax, points, shape, widest)
+    return ax
+
+
+def _link_shape(graph: Any, names: list[Any]) -> _Shape:
+    if hasattr(graph, "tail"):
+        if len(graph.tail) != len(names):
+            raise ValueError(f"graph has {len(graph.tail):,} links, but the result has {len(names):,}")
+        return _Shape(list(graph.node_names), graph.tail, graph.head, graph.positions)
+    if not hasattr(graph, "has_edge"):
+        raise TypeError(f"graph must be a Network or a NetworkX graph, not {type(graph).__name__}")
+    for name in names:
+        if not (is_edge(name) and graph.has_edge(*name[:2])):
+            raise ValueError(f"the result has link {name!r}, which names no edge of the graph")
+    return _by_name(list(graph), [name[0] for name in names], [name[1] for name in names], _places(graph))
+
+
+def _arc_shape(graph: Any, tables: dict[str, Any]) -> _Shape:
+    ends = (as_list(tables["arcs"][end]) for end in ("source", "target"))
+    return _by_name(as_list(tables["nodes"]["node"]), next(ends), next(ends), _places(graph))
+
+
+def _by_name(nodes: list[Any], sources: list[Any], targets: list[Any], places: Mapping[Any, Any]) -> _Shape:
+    index = {node: k for k, node in enumerate(nodes)}
+    tail, head = (np.array([index[node] for node in ends], np.int64) for ends in (sources, targets))
+    return _Shape(nodes, tail, head, places)
+
+
+def _places(graph: Any) -> dict[Any, Any]:
+    places = {}
+    for node, has in graph.nodes(data=True) if hasattr(graph, "has_edge") else ():
+        place = has.get(
+            "pos", next(((has[x], has[y]) for x, y in _COORDINATES if x in has and y in has), None)
+        )
+        if place is not None:
+            places[node] = place
+    return places
+
+
+def _link_colours(ax: Any, price: Vector, load: Vector) -> Any:
+    colors = matplotlib("colors")
+    result = np.tile(colors.to_rgba(_FREE), (len(price), 1))
+    # Interior-point methods leave a trace of a price on links that are far from full.
+    priced = (price > 0) & ((load > 0.999) | (price > 1e-4 * price.max(initial=0)))
+    if priced.any():
+        low, high = price[priced].min(), price[priced].max()
+        low = max(low, 1e-3 * np.median(price[priced]))
+        wide = high > 30 * np.quantile(price[priced], 0.25)
+        scale = colors.LogNorm(low, high) if wide else colors.Normalize(0, high)
+        shades = matplotlib("cm").plasma(np.linspace(0.88, 0.02, 256))
+        key = matplotlib("cm").ScalarMappable(scale, colors.ListedColormap(shades))
+        result[priced] = key.to_rgba(price[priced])
+        _colour_bar(ax, key, "link price")
+    return result
+
+
+def _colour_bar(ax: Any, key: Any, title: str) -> None:
+    ax.figure.colorbar(key, ax=ax, label=title, shrink=0.55, aspect=28, pad=0.01).outline.set_visible(False)
+
+
+def _draw_links(ax: Any, points: Vector, shape: _Shape, widths: Vector, colours: Any, order: Indices) -> None:
+    tail, head, count = shape.tail.astype(np.int64), shape.head.astype(np.int64), len(points)
+    pair = tail * count + head
+    halved = np.isin(head * count + tail, pair)
+    # Parallel links bow out to alternate sides, each further than the last.
+    by_pair = np.argsort(pair, kind="stable")
+    repeat = np.empty(len(pair))
+    repeat[by_pair] = np.arange(len(pair)) - np.searchsorted(pair[by_pair], pair[by_pair])
+    bow = 0.09 * np.ceil(repeat / 2) * (-1) ** repeat * np.sign(head - tail)
+
+    start, run = points[tail], points[head] - points[tail]
+    along = np.linspace(0, 1, 9 if repeat.any() else 3) * np.where(halved, 0.5, 1)[:, None]
+    aside = 4 * bow[:, None] * along * (1 - along)
+    curves = (
+        start[:, None]
+        + along[..., None] * run[:, None]
+        + aside[..., None] * (run[:, ::-1] * [1, -1])[:, None]
+    )
+    order = order[(tail != head)[order]]
+    lines = matplotlib("collections").LineCollection(
+        curves[order], linewidths=widths[order], colors=colours[order]
+    )
+    ax.add_collection(lines)
+    if len(order) <= 300:
+        for link in order[~halved[order]]:
+            middle, step = curves[link, curves.shape[1] // 2], 0.01 * run[link]
+            style = {"color": colours[link], "linewidth": 0, "mutation_scale": 11 + 3 * widths[link]}
+            ax.annotate(
+                "",
+                middle + step,
+                middle,
+                arrowprops={"arrowstyle": "-|>", "shrinkA": 0, "shrinkB": 0, **style},
+            )
+
+
+def _name_nodes(ax: Any, points: Vector, shape: _Shape, gap: float) -> None:
+    """Each name goes on the side of its node where it covers the least, and never over another name."""
+    size = 10 if len(points) <= 20 else 7.5
+    # Sizes in points are turned into the data's units from the room that the axes have.
+    room = ax.get_position(original=True).size * ax.figure.bbox.size * 72 / ax.figure.dpi
+    unit = 1.12 * (np.ptp(points, axis=0) / room).max() if len(points) else 1
+    along = np.linspace(0.03, 0.97, 24)[:, None, None]
+    some = slice(None, None, 1 + len(shape.tail) // 1000)
+    ink = (points[shape.tail[some]] * along + points[shape.head[some]] * (1 - along)).reshape(-1, 2)
+    sides = np.array([(0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1)])
+    offsets = sides / np.hypot(*sides.T)[:, None] * (0.7 * gap + 2)
+    backing = {"boxstyle": "round,pad=0.1", "facecolor": "white", "alpha": 0.75, "linewidth": 0}
+    taken = np.empty((0, 4))
+    for node in np.argsort(-np.bincount(shape.tail, minlength=len(points)), kind="stable"):
+        name = printable(str(shape.nodes[node]))
+        half = np.array([0.29 * len(name), 0.55]) * size * unit
+        centres = (points[node] + offsets * unit + sides * half)[:, None]
+        clash = (np.abs(centres - taken[:, :2]) < half + taken[:, 2:]).all(axis=2).any(axis=1)
+        covered = [
+            (np.abs(centres - spots) < half + 2 * unit).all(axis=2).sum(axis=1) for spots in (ink, points)
+        ]
+        best = int(np.argmin(np.where(clash, np.inf, covered[0] + 30 * covered[1])))
+        if not clash[best]:
+            taken = np.vstack([taken, [*centres[best, 0], *half]])
+            across, up = sides[best] + 1
+            place = {"ha": ("right", "center", "left")[across], "va": ("top", "center", "bottom")[up]}
+            text = ax.annotate(
+                name, points[node], offsets[best], textcoords="offset points", **place, **PLAIN
+            )
+            text.set(fontsize=size, color="0.12", bbox=backing, zorder=4, in_layout=False)

@@ -1,0 +1,68 @@
+import networkx as nx
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from matplotlib.collections import LineCollection
+
+import pricewise as pw
+from pricewise.plot._layout import complete
+
+pytestmark = pytest.mark.filterwarnings("error", "ignore::ResourceWarning")
+
+
+def drawn(ax):
+    """Each line's width and colour, by its two ends."""
+    ax.figure.canvas.draw()
+    (lines,) = (item for item in ax.collections if isinstance(item, LineCollection))
+    parts = zip(lines.get_segments(), lines.get_linewidths(), lines.get_colors(), strict=True)
+    return {(*path[0], *path[-1]): (width, tuple(colour)) for path, width, colour in parts}
+
+
+def test_load_is_width_and_price_is_colour_on_the_graphs_coordinates():
+    graph = nx.DiGraph(
+        [("a", r"$\b$", {"capacity": 1}), (r"$\b$", "c", {"capacity": 2}), ("c", r"$\b$", {"capacity": 1})]
+    )
+    nx.set_node_attributes(graph, {"a": (0, 0), r"$\b$": (200, 0), "c": (200, 200)}, "pos")
+    ax = pw.plot.network(graph, pw.RateControl.from_graph(graph, [("a", "c")]).solve())
+    lines = drawn(ax)
+    full, half, idle = lines[0, 0, 200, 0], lines[200, 0, 200, 100], lines[200, 200, 200, 100]
+    assert half[0] == pytest.approx((full[0] + idle[0]) / 2) and full[0] > idle[0]
+    assert full[1] != half[1] == idle[1]
+    assert {text.get_text() for text in ax.texts} >= set(graph)
+
+
+def test_a_flow_is_drawn_from_its_problem():
+    problem = pw.NetworkFlow([0, 0], [1, 2], [3, -1, -2], pw.costs.Linear(1))
+    result = problem.solve()
+    ax = pw.plot.network(problem, result, positions={0: (0, 0), 1: (0, 200), 2: (200, 0)}, labels=False)
+    lines = drawn(ax)
+    assert lines[0, 0, 200, 0][0] > lines[0, 0, 0, 200][0]
+    assert ax.collections[0].get_array().tolist() == result.prices.tolist()
+
+
+def test_another_networks_result_is_refused():
+    result = pw.RateControl.from_graph(nx.path_graph(3), [(0, 2)], capacity=1).solve()
+    with pytest.raises(ValueError, match="names no edge"):
+        pw.plot.network(nx.path_graph(2), result)
+    with pytest.raises(ValueError, match="graph has 36 links, but the result has 4"):
+        pw.plot.network(pw.io.read_network("topohub:sndlib/polska", capacity=1), result)
+    with pytest.raises(TypeError, match="not str"):
+        pw.plot.network("links.csv", result)
+
+
+@given(st.integers(0, 10**6), st.sampled_from([0, 0.5]))
+def test_every_node_gets_a_place_of_its_own_and_given_ones_stay(seed, share):
+    rng = np.random.default_rng(seed)
+    nodes = rng.integers(1, 15)
+    points = np.where(rng.random((nodes, 1)) < share, rng.normal(size=(nodes, 2)), np.nan)
+    placed = complete(points, *rng.integers(0, nodes, (2, rng.integers(0, 20))))
+    assert np.isfinite(placed).all() and len(np.unique(placed, axis=0)) == nodes
+    known = np.isfinite(points[:, 0])
+    assert known.sum() < 2 or (placed[known] == points[known]).all()
+
+
+def test_a_ring_is_laid_out_as_a_circle():
+    placed = complete(np.full((12, 2), np.nan), np.arange(12), np.roll(np.arange(12), 1))
+    radius = np.hypot(*(placed - placed.mean(axis=0)).T)
+    assert np.ptp(radius) < 0.02 * radius.mean()
