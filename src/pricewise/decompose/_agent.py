@@ -10,6 +10,7 @@ import numpy as np
 from .._checks import real_array
 from .._types import Mask, Vector
 from ..subsystems._convex import ConvexSubsystem
+from ..subsystems._flow import FlowSubsystem
 from ..subsystems._protocol import Answer, Infeasible, Reply, Unbounded, offers
 
 
@@ -32,15 +33,21 @@ class Agent:
     """Puts requests to one subsystem. Its ports are ``use @ y``, held to equality where `equal` says."""
 
     def __init__(self, subsystem: Any, use: Any, equal: Mask, all_on_nets: bool) -> None:
-        self.built_in = isinstance(subsystem, ConvexSubsystem)
+        self.built_in = isinstance(subsystem, ConvexSubsystem | FlowSubsystem)
         # Each solve starts with fresh solvers of its own, so that runs repeat and may overlap.
         self.subsystem = copy.copy(subsystem) if self.built_in else subsystem
         self._use, self._equal, self._all_on_nets = use, equal, all_on_nets
         self._dense_use: Vector | None = None
+        program = subsystem._program if isinstance(subsystem, ConvexSubsystem) else None
+        self.linear = program is not None and program.P is None and not program.cones
+        # Small subsystems spend their time in Python, where threads only get in each other's way.
+        self.heavy = program is not None and program.rows.size >= 5000
 
     def can(self, question: str) -> bool:
         """Whether the subsystem can be asked this."""
         if question == "allocate":
+            if isinstance(self.subsystem, FlowSubsystem):
+                return self.subsystem.can_allocate(self._use)
             fixed = self._all_on_nets and offers(self.subsystem, "fix")
             return fixed or not len(self._equal) or offers(self.subsystem, "allocate")
         return offers(self.subsystem, question) or (

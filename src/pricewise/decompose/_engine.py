@@ -1,38 +1,22 @@
 """Runs a master on one side, with the extra rounds that turn its iterates into a proof."""
 
 import math
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
-from .._driver import Steps
+from .._driver import Driver, Steps
 from .._types import Vector
-from ..masters.bundle import bundle
-from ..masters.cutting_plane import cutting_plane
-from ..masters.space import Evaluation
+from ..steps import _Rule
 from ._diagnosis import check_unused_resources, seek_bound, seek_feasibility
+from ._methods import MODEL_BASED, start_master
 from ._rounds import Halt, Rounds
 from ._sides import DualSide, PrimalSide
 
-MASTERS: dict[str, Callable[..., Steps]] = {"bundle": bundle, "cutting-plane": cutting_plane}
-_MODEL_BASED = ("bundle", "cutting-plane")
-
-
-class _Primed:
-    """A side whose first evaluation may be one that has been made already."""
-
-    def __init__(self, side: DualSide | PrimalSide) -> None:
-        self._side, self.space, self.model, self.floor = side, side.space, side.model, side.floor
-        self._known = [known for known in (side.best, side.last) if known is not None]
-
-    def evaluate(self, point: Vector, curvature: bool = False) -> Evaluation:
-        candidates, self._known = self._known, []
-        for known in candidates:
-            curved = known.curvature is not None and known.curvature[0] is not None
-            if np.array_equal(known.point, point) and (curved or not curvature):
-                return known
-        return self._side.evaluate(point, curvature)
+# Beyond this many prices or amounts, a method that keeps no model is not held up to solve one.
+_SMALL_MODEL = 500
+# A method that has a successor hands over after this many steps.
+_PATIENCE = {"newton": 60, "admm": 1000}
 
 
 class Engine:
@@ -41,19 +25,20 @@ class Engine:
     def __init__(
         self,
         rounds: Rounds,
+        driver: Driver,
         side: str,
         methods: Sequence[str],
         recover_every: int | None,
-        step: Any,
-        max_iter: int,
+        rule: _Rule,
     ) -> None:
-        self._rounds, self._judge, self._methods = rounds, rounds.judge, methods
-        self._recover_every, self._step, self._max_iter = recover_every, step, max_iter
+        self._rounds, self._judge, self._driver = rounds, rounds.judge, driver
+        self._methods, self._recover_every, self._rule = methods, recover_every, rule
         self._dual, self._primal = DualSide(rounds), PrimalSide(rounds)
         self._side: DualSide | PrimalSide = self._dual if side == "dual" else self._primal
         self._primal.other = self._dual
         if side == "primal":
             self._dual.other = self._primal
+        self._dual.model.seconds_left = self._primal.model.seconds_left = driver.seconds_left
         self._diagnosed = False
         self.method, self.trouble = methods[0], ""
         check_unused_resources(self._dual)
@@ -67,16 +52,17 @@ class Engine:
                 yield figures
             elif self._judge.verdict() is not None:
                 return
+            self._driver.check_time()
 
     def _run(self, prices: Vector, amounts: Vector | None) -> Steps:
         dual, side = self._dual, self._side
         yield from self._guarded(self._first(prices))
-        if dual.answers is None or dual.row_units is None:
+        if dual.last is None or dual.row_units is None:
             return
+        self._primal.calibrate(dual.row_units, np.array([dual.model.scale * dual.scaled]))
         start = prices
         if side is self._primal:
-            side.calibrate(dual.row_units, np.array([dual.model.scale]))
-            ports = dual.answers.ports * dual.answers.replied[dual.space.owner]
+            ports = -dual.last.slopes * dual.last.inside[dual.space.owner]
             start = self._rounds.coupling.nearest_amounts(ports) if amounts is None else amounts
         for method in self._methods:
             self.method = method
@@ -98,19 +84,20 @@ class Engine:
         self._dual.evaluate(prices, self._side is self._dual and self.method == "newton")
         yield {}
 
-    def _master(self, start: Vector) -> Steps:
-        return MASTERS[self.method](_Primed(self._side), start)
-
     def _supervise(self, start: Vector) -> Steps:
-        side, judge = self._side, self._judge
-        modelled = self.method in _MODEL_BASED
-        due = 8 if self.method == "newton" else 4
-        for k, figures in enumerate(self._master(start), 1):
+        side, judge, method = self._side, self._judge, self.method
+        modelled = method in MODEL_BASED
+        affordable = side.space.size <= _SMALL_MODEL or not self._rounds.all_can("allocate")
+        patience = math.inf if method == self._methods[-1] else _PATIENCE.get(method, math.inf)
+        far = 1e6 * side.model.unit
+        due = 10 if method in ("newton", "admm") else 4
+        for k, figures in enumerate(start_master(method, side, self._dual, start, self._rule), 1):
             scheduled = k >= due
             if scheduled:
-                due = k + max(4, k // 5)
-            if judge.verdict() is None and (modelled or scheduled or self._rounds.count >= self._max_iter):
-                side.combine()
+                due = k + max(4, k // 5) * (2 if method == "admm" else 1)
+            ending = self._rounds.count >= self._driver.max_iter
+            if modelled or (affordable and (scheduled or ending)):
+                self._combine()
             yield figures
             if self._recover_every is None:
                 cross = scheduled and not (modelled and side is self._dual)
@@ -118,41 +105,39 @@ class Engine:
                 cross = self._recover_every > 0 and k % self._recover_every == 0
             if cross:
                 yield from self._guarded(self._cross(latest=self._recover_every is not None))
-            if not self._diagnosed and self._lost(k, start):
-                yield from self._diagnose()
-                if judge.ray is not None:
-                    return
+            if not self._diagnosed and not math.isfinite(judge.objective - judge.bound):
+                strayed = side.last is not None and bool((np.abs(side.last.point - start) > far).any())
+                if k >= 60 + side.space.freedom // 2 or (k >= 8 and strayed):
+                    yield from self._diagnose()
+            if judge.ray is not None or k >= patience:
+                return
+
+    def _combine(self) -> None:
+        if self._judge.verdict() is None:
+            (self._dual if self.method == "admm" else self._side).combine()
 
     def _cross(self, latest: bool) -> Steps:
-        """A round on the other side: re-solve at the nearest amounts, or price the cuts' multipliers."""
-        dual, primal = self._dual, self._primal
-        if self._side is primal:
-            if primal.suggested is not None:
-                prices, primal.suggested = primal.suggested, None
+        """Rounds on the other side: re-solve at the nearest amounts, or price the multipliers."""
+        dual, primal, splitting = self._dual, self._primal, self.method == "admm"
+        if self._side is primal or splitting:
+            source = dual if splitting else primal
+            prices, source.next_prices = source.next_prices, None
+            if prices is not None and splitting and dual.model.has_walls():
+                prices = dual.model.nearest(prices)
+            if prices is not None:
                 dual.evaluate(prices)
                 yield {}
-            return
-        known = dual.last if latest else dual.best
-        if known is not None and known.finite and self._rounds.all_can("allocate"):
-            amounts = self._rounds.coupling.nearest_amounts(-known.slopes)
-            if primal.last is None or not np.array_equal(amounts, primal.last.point):
-                if primal.row_units is None and dual.row_units is not None:
-                    primal.calibrate(dual.row_units, np.array([dual.model.scale]))
+        if (self._side is dual or splitting) and self._rounds.all_can("allocate"):
+            known = dual.last if latest else dual.best
+            ports = dual.next_ports if splitting else -known.slopes if known and known.finite else None
+            amounts = None if ports is None else self._rounds.coupling.nearest_amounts(ports)
+            if amounts is not None and primal.model.has_walls() and not latest:
+                amounts = primal.model.nearest(amounts)
+            if amounts is not None and (
+                primal.last is None or not np.array_equal(amounts, primal.last.point)
+            ):
                 primal.evaluate(amounts)
                 yield {}
-
-    def _lost(self, k: int, start: Vector) -> bool:
-        """Whether the method has gone so long or so far without a gap that there may be no optimum."""
-        if math.isfinite(self._judge.objective - self._judge.bound) or self._side.last is None:
-            return False
-        far = np.abs(self._side.last.point - start).max(initial=0.0) > 1e6 * self._first_unit
-        return k >= 60 or (k >= 8 and far)
-
-    @property
-    def _first_unit(self) -> float:
-        if not hasattr(self, "_unit"):
-            self._unit = float(self._side.model.unit.max(initial=0.0))
-        return self._unit
 
     def _diagnose(self) -> Steps:
         self._diagnosed = True
@@ -165,10 +150,10 @@ class Engine:
 
     def _finish(self) -> Steps:
         """Make the most of a master that can do no more."""
-        self._side.combine()
+        self._combine()
         yield {}
         if self._recover_every != 0:
             yield from self._guarded(self._cross(latest=False))
-            self._side.combine()
+            self._combine()
             yield {}
         yield from self._diagnose()

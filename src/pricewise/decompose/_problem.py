@@ -1,7 +1,7 @@
 """The front door of general decomposition."""
 
 import math
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import ExitStack, closing
 from typing import Any
 
@@ -10,13 +10,18 @@ import numpy as np
 from .._checks import choice, label, real_array, vector, whole_number
 from .._driver import Callback, Driver, Outcome
 from .._result import Result, Status
+from .._threads import kernel_threads
 from .._types import Names, Vector
+from ..flow import NetworkFlow
+from ..steps import _as_rule, _Rule
 from ..subsystems._convex import ConvexSubsystem
+from ..subsystems._flow import FlowSubsystem
 from ..subsystems._protocol import Subsystem, offers
 from ._agent import Agent
 from ._coupling import Coupling, Resources
-from ._engine import MASTERS, Engine
+from ._engine import Engine
 from ._judge import Judge, Point
+from ._methods import plan
 from ._pool import one_blas_thread, open_pool
 from ._result import DecompositionResult, Labels
 from ._rounds import Rounds
@@ -28,8 +33,9 @@ class Decomposition:
     Parameters
     ----------
     subsystems : sequence or mapping
-        Objects from `pricewise.subsystems`, or any that follow its `Subsystem` protocol. A mapping gives
-        them names. One object may stand for several subsystems.
+        Objects from `pricewise.subsystems`, any that follow its `Subsystem` protocol, or `NetworkFlow`
+        problems, whose arcs' flows are public. A mapping gives them names. One object may stand for
+        several subsystems.
     nets : sequence or mapping, optional
         For each subsystem, the net of each public variable: an index, a name, or None (or -1) for none.
         The variables on a net must be equal.
@@ -48,7 +54,7 @@ class Decomposition:
 
     def __init__(
         self,
-        subsystems: Iterable[Subsystem] | Mapping[Hashable, Subsystem],
+        subsystems: Iterable[Subsystem | NetworkFlow] | Mapping[Any, Subsystem | NetworkFlow],
         *,
         nets: Any = None,
         resources: Resources | None = None,
@@ -56,7 +62,10 @@ class Decomposition:
         if not isinstance(subsystems, Iterable):
             raise TypeError(f"subsystems must be a sequence or a mapping, not {type(subsystems).__name__}")
         self.names: Names = tuple(subsystems) if isinstance(subsystems, Mapping) else None
-        self.subsystems = tuple(subsystems.values() if isinstance(subsystems, Mapping) else subsystems)
+        given = subsystems.values() if isinstance(subsystems, Mapping) else subsystems
+        self.subsystems = tuple(
+            FlowSubsystem(each) if isinstance(each, NetworkFlow) else each for each in given
+        )
         if not self.subsystems:
             raise ValueError("subsystems must not be empty")
         sizes = []
@@ -89,7 +98,7 @@ class Decomposition:
         verbose: bool = False,
         threads: int | None = None,
         client: Any = None,
-        step: Any = None,
+        step: float | _Rule | None = None,
         recover_every: int | None = None,
     ) -> DecompositionResult:
         """Solve the problem.
@@ -138,18 +147,23 @@ class Decomposition:
         driver = Driver(tol=tol, max_iter=max_iter, time_limit=time_limit, callback=callback, verbose=verbose)
         coupling, agents = self._coupling, self._agents()
         side = choice("side", side, ("dual", "primal"))
-        methods = ["bundle", "cutting-plane"] if method == "auto" else [choice("method", method, MASTERS)]
+        if step is not None and method != "subgradient":
+            raise ValueError('step applies only to method="subgradient"')
+        rule = _as_rule(step)
         if recover_every is not None:
             recover_every = whole_number("recover_every", recover_every, least=0)
+        methods = plan(method, side, agents, coupling, self.names, bool(recover_every))
         prices, amounts = self._start(warm_start)
-        workers = 1 if threads is None else whole_number("threads", threads, least=1)
+        if threads is None:
+            threads = kernel_threads(None) if all(agent.heavy for agent in agents) else 1
+        workers = whole_number("threads", threads, least=1)
         judge = Judge(coupling, self.names, driver.tol)
         with ExitStack() as stack:
             if workers > 1 or all(agent.built_in for agent in agents):
                 stack.enter_context(one_blas_thread())
             pool = stack.enter_context(closing(open_pool(agents, workers, client, driver.check_time)))
             rounds = Rounds(pool, agents, coupling, judge, self.names)
-            engine = Engine(rounds, side, methods, recover_every, step, driver.max_iter)
+            engine = Engine(rounds, driver, side, methods, recover_every, rule)
             outcome = driver.run(engine.steps(prices, amounts), judge)
         if outcome["status"] == Status.INACCURATE and engine.trouble:
             outcome["message"] = f"{outcome['message'][:-1]}: {engine.trouble}."

@@ -28,7 +28,7 @@ class Answers(NamedTuple):
     public: Vector
     ports: Vector
     costs: Vector
-    sensitivities: list[Any]
+    sensitivities: list[Any] | None
 
     def point(self) -> Point:
         """The replies as a point, if every answer is one."""
@@ -74,7 +74,7 @@ class Rounds:
                 costs.append(answer.cost)
         y = np.concatenate(public)
         replied = np.array([isinstance(answer, Reply) for answer in each])
-        sensitivities = [outcome.sensitivity for outcome in outcomes]
+        sensitivities = [outcome.sensitivity for outcome in outcomes] if sensitive else None
         return Answers(each, replied, y, self.coupling.matrix @ y, np.array(costs), sensitivities)
 
     def _refuse(self, question: str, i: int) -> None:

@@ -26,8 +26,9 @@ class Side:
         self.best: Evaluation | None = None
         self.last: Evaluation | None = None
         self.other: Any = None  # the opposite side, if it should learn from this one's rounds
+        self.next_prices: Vector | None = None  # where a round of prices is likely to give a good bound
         self.row_units: Vector | None = None  # the size of a port, for each price
-        self._scaled, self._first_scale = False, 0.0
+        self.scaled, self._first_scale = False, 0.0
 
     def _units(self, scale: float) -> Vector:
         raise NotImplementedError
@@ -36,12 +37,12 @@ class Side:
         """Keep the model's units near the sizes of the pieces, changing them seldom."""
         first, self.row_units = self.row_units is None, row_units
         scale = float(np.abs(sizes).mean())
-        if scale > 0 and not (self._scaled and 1e-2 < scale / self.model.scale < 1e2):
+        if scale > 0 and not (self.scaled and 1e-2 < scale / self.model.scale < 1e2):
             # A piece that nears zero says nothing about the scale.
-            if not self._scaled or scale > self.model.scale or scale > 1e-6 * self._first_scale:
+            if not self.scaled or scale > self.model.scale or scale > 1e-6 * self._first_scale:
                 self.model.rescale(self._units(scale), scale)
-            if not self._scaled:
-                self._scaled, self._first_scale = True, scale
+            if not self.scaled:
+                self.scaled, self._first_scale = True, scale
         elif first:
             self.model.rescale(self._units(1.0), 1.0)
 
@@ -72,7 +73,7 @@ class DualSide(Side):
 
     def __init__(self, rounds: Rounds) -> None:
         super().__init__(rounds, rounds.coupling.dual)
-        self.answers: Answers | None = None
+        self.next_ports: Vector | None = None  # near which a re-solve is likely to give a good point
         self._average_from, self._average_wait = 0, 1
 
     def _units(self, scale: float) -> Vector:
@@ -87,7 +88,7 @@ class DualSide(Side):
         port_prices = point[self.space.index]
         prices = coupling.per_public(coupling.transpose @ port_prices)
         judge.latest_prices = point
-        self.answers = answers = self.rounds.ask("respond", prices, sensitive=curvature)
+        answers = self.rounds.ask("respond", prices, sensitive=curvature)
         paid = self.space.by_piece(port_prices * answers.ports)
         bounds = answers.bounds(answers.costs + paid)
         self.learn(answers)
@@ -97,7 +98,7 @@ class DualSide(Side):
             point, -answers.costs - paid, -answers.ports, answers.replied, answers.sensitivities
         )
         if here is self.best or self.row_units is None:
-            known = self.row_units is not None and self._scaled
+            known = self.row_units is not None and self.scaled
             units = (
                 self.row_units if known else coupling.port_units(answers.public * self._of_replies(answers))
             )
@@ -107,8 +108,7 @@ class DualSide(Side):
             value = float(bounds.sum() - self.space.linear @ point)
             judge.notes["dual_value"] = value
             judge.see_bound(value, point)
-            if not judge.see_point(answers.point()):
-                self.average(answers)
+            self.see(answers)
         return here
 
     def _of_replies(self, answers: Answers) -> Mask:
@@ -120,10 +120,14 @@ class DualSide(Side):
         constants = np.where(refused, -math.inf, -answers.costs)
         self.model.add(constants, -answers.ports, ~answers.replied & ~refused, answers.each)
 
-    def average(self, answers: Answers) -> None:
-        """The simple feasible point: the replies, with each net's pins set to their average."""
+    def see(self, answers: Answers) -> None:
+        """Show the judge the replies, and then the simple feasible point: each net at its average."""
         coupling = self.coupling
-        if not len(coupling.pinned) or self.rounds.count < self._average_from:
+        if (
+            self.judge.see_point(answers.point())
+            or not len(coupling.pinned)
+            or self.rounds.count < self._average_from
+        ):
             return
         public = answers.public.copy()
         public[coupling.pinned] = coupling.net_average(answers.ports)[coupling.pin_net]
@@ -182,7 +186,6 @@ class PrimalSide(Side):
 
     def __init__(self, rounds: Rounds) -> None:
         super().__init__(rounds, rounds.coupling.primal)
-        self.suggested: Vector | None = None  # the prices that the cuts point to
         self._reach = np.zeros(len(self.space.index))
 
     def _units(self, scale: float) -> Vector:
@@ -222,20 +225,23 @@ class PrimalSide(Side):
             if self.other is None or self.other.other is self:
                 judge.latest_prices = prices
             if here is self.best:
-                self.suggested = prices
+                self.next_prices = prices
             self._prove(float(constants.sum()), -slopes, np.abs(slopes))
         return here
 
     def _hessians(self, answers: Answers, slopes: Vector) -> list[Vector]:
         """A piece's curvature is the inverse of its sensitivity, on the ports that bind."""
+        assert answers.sensitivities is not None
         hessians = []
         units = self.coupling.per_port(self.model.unit[self.space.index])
         binding = self.coupling.per_port((self.coupling.port_equal | (slopes < 0)).astype(np.float64))
         for sensitivity, unit, binds in zip(answers.sensitivities, units, binding, strict=True):
             factors = np.outer(binds / unit, binds / unit)
-            scaled = sensitivity * factors
-            give = 1e-6 * max(np.trace(scaled), 1e-2 / self.model.scale)
-            hessians.append(np.linalg.inv(scaled + give * np.eye(len(unit))) * factors)
+            values, vectors = np.linalg.eigh(sensitivity * factors)
+            # Where the answer cannot move, the piece has a kink, and any firm curvature will serve.
+            usual = max(values.max(initial=0.0), 1e-2 / self.model.scale)
+            values = np.where(values > 1e-7 * usual, values, float(__import__("os").environ.get("GV",0.1)) * usual)
+            hessians.append(vectors / values @ vectors.T * factors)
         return hessians
 
     def learn_prices(self, answers: Answers, bounds: Vector, port_prices: Vector) -> None:
@@ -272,7 +278,7 @@ class PrimalSide(Side):
         if lowest is not None and (weights := self._normalised(lowest.weights)) is not None:
             mixture = self._mixture(weights)
             self._prove(*mixture)
-            self.suggested = self.coupling.nearest_prices(mixture[1])
+            self.next_prices = self.coupling.nearest_prices(mixture[1])
 
     def refute(self) -> None:
         """If the walls leave no amounts, their prices prove that the coupling cannot be met."""

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,6 +38,7 @@ class CutModel:
         self.wall: Mask = np.empty(0, bool)
         self.notes: list[Any] = []
         self.rounds = 0
+        self.seconds_left: Callable[[], float] = lambda: math.inf
         self._used: Indices = np.empty(0, np.int64)  # the last round in which each cut mattered
         self._places: dict[bytes, int] = {}
         self._room = 500 + 8 * (space.size + space.pieces)
@@ -160,6 +161,8 @@ class CutModel:
         middle = np.zeros(n) if centre is None else centre / self.unit
         lower = np.maximum(middle - radius, space.lower / self.unit)
         self._highs.changeColsBounds(n, np.arange(n, dtype=np.int32), lower, middle + radius)
+        # HiGHS's clock runs on from one solve to the next.
+        self._highs.setOptionValue("time_limit", self._highs.getRunTime() + max(self.seconds_left(), 0.0))
         status = run_highs(self._highs)
         if status != "optimal":
             if status == "failed":

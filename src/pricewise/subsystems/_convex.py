@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -120,14 +121,16 @@ class ConvexSubsystem:
         values = program.rows @ x
         held = np.minimum(program.high - values, values - program.low) <= near * program.norms
         pinned = np.minimum(program.ub - x, x - program.lb) <= near
-        rows = sp.csr_array(scaled_rows(program.rows, 1 / program.norms))[held]
-        normals = stacked(rows, sp.eye_array(n, format="csr")[pinned])
+        sparse = sp.issparse(program.rows)
+        eye: Any = partial(sp.eye_array, format="csr") if sparse else np.eye
+        normals = stacked(scaled_rows(program.rows, 1 / program.norms)[held], eye(n)[pinned])
         # A little give in the constraints lets dependent ones be factorised.
-        give = -1e-11 * sp.eye_array(normals.shape[0])
-        system = sp.block_array([[sp.csr_array(program.P) / program.stiffness, normals.T], [normals, give]])
-        right = np.zeros((system.shape[0], self.public_size))
+        parts = [[program.P / program.stiffness, normals.T], [normals, -1e-11 * eye(normals.shape[0])]]
+        right = np.zeros((n + normals.shape[0], self.public_size))
         right[self._public, np.arange(self.public_size)] = -1 / program.stiffness
-        return splu(sp.csc_array(system)).solve(right)[self._public]
+        if sparse:
+            return splu(sp.block_array(parts, format="csc")).solve(right)[self._public]
+        return np.linalg.solve(np.block(parts), right)[self._public]
 
     def _stage(self, kind: str, key: tuple[Any, ...], build: Callable[[], Stage]) -> Stage:
         """The stage for a kind of question, built anew if the arrays that shape it have changed."""

@@ -1,0 +1,33 @@
+"""Bisection, for a space with one degree of freedom."""
+
+import math
+
+import numpy as np
+
+from .._driver import Steps
+from .._types import Vector
+from .domain import enter
+from .space import Oracle
+
+
+def bisection(oracle: Oracle, start: Vector) -> Steps:
+    """Stride out until the slope changes sign, then halve the interval."""
+    here = yield from enter(oracle, start)
+    space = oracle.space
+    if here is None or space.freedom == 0:
+        return
+    origin, direction = here.point, space.basis()[:, 0] * oracle.model.unit
+    direction *= np.sign(direction[np.argmax(np.abs(direction))])
+    rising = direction > 1e-9 * direction.max()
+    edge = float(((space.lower - origin)[rising] / direction[rising]).max())
+    low, high, at, stride = -math.inf, math.inf, 0.0, 1.0
+    while (slope := float(here.gradient @ direction)) != 0:
+        low, high = (low, at) if slope > 0 else (at, high)
+        if math.isfinite(high - low):
+            at = (low + high) / 2
+        else:
+            at, stride = max(at - math.copysign(stride, slope), edge), 4 * stride
+        if not low < at < high or stride > 1e16:
+            return
+        here = oracle.evaluate(space.project(origin + at * direction))
+        yield {"width": high - low}
