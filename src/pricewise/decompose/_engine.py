@@ -16,7 +16,7 @@ from ._sides import DualSide, PrimalSide
 # Beyond this many prices or amounts, a method that keeps no model is not held up to solve one.
 _SMALL_MODEL = 500
 # A method that has a successor hands over after this many steps.
-_PATIENCE = {"newton": 60, "admm": 1000}
+_PATIENCE = {"newton": 60, "quasi-newton": 150, "admm": 1000}
 
 
 class Engine:
@@ -41,6 +41,7 @@ class Engine:
         self._dual.model.seconds_left = self._primal.model.seconds_left = driver.seconds_left
         self._diagnosed = False
         self.method, self.trouble = methods[0], ""
+        self.ran = {methods[0]: None}
         check_unused_resources(self._dual)
 
     def steps(self, prices: Vector, amounts: Vector | None) -> Steps:
@@ -48,7 +49,7 @@ class Engine:
         counted = 0
         for figures in self._run(prices, amounts):
             if self._rounds.count > counted:
-                counted = self._rounds.count
+                counted, self.ran[self.method] = self._rounds.count, None
                 yield figures
             elif self._judge.verdict() is not None:
                 return

@@ -67,7 +67,7 @@ def plan(
     if method == "bisection" and freedom > 1:
         raise ValueError(f'method="bisection" needs one degree of freedom, but the {side} side has {freedom}')
     if method != "auto":
-        return [method]
+        return [method, "bundle"] if method in ("newton", "quasi-newton") else [method]
     if side == "dual" and not lacking("sensitivity") and np.diff(coupling.offsets).max() <= _MOST_SENSITIVE:
         return ["newton", *MODEL_BASED]
     if all(agent.linear for agent in agents):

@@ -167,7 +167,7 @@ class Decomposition:
             outcome = driver.run(engine.steps(prices, amounts), judge)
         if outcome["status"] == Status.INACCURATE and engine.trouble:
             outcome["message"] = f"{outcome['message'][:-1]}: {engine.trouble}."
-        return self._result(outcome, judge, engine.method, side)
+        return self._result(outcome, judge, "+".join(engine.ran), side)
 
     def _agents(self) -> list[Agent]:
         coupling = self._coupling

@@ -240,7 +240,7 @@ class PrimalSide(Side):
             values, vectors = np.linalg.eigh(sensitivity * factors)
             # Where the answer cannot move, the piece has a kink, and any firm curvature will serve.
             usual = max(values.max(initial=0.0), 1e-2 / self.model.scale)
-            values = np.where(values > 1e-7 * usual, values, float(__import__("os").environ.get("GV",0.1)) * usual)
+            values = np.where(values > 1e-7 * usual, values, 0.1 * usual)
             hessians.append(vectors / values @ vectors.T * factors)
         return hessians
 

@@ -37,8 +37,9 @@ def descend(oracle: Oracle, start: Vector, curvature: Curvature) -> Steps:
         return
     space, model = oracle.space, oracle.model
     system = _System(space)
-    damping, least, idle = 0.1, math.inf, 0
-    while idle < 5:
+    damping, least, idle, jammed = 0.1, math.inf, 0, 0
+    # A run of short steps means a kink, which no quadratic can follow.
+    while idle < 5 and jammed < 6:
         unit, scale = model.unit, model.scale
         gradient = space.tangent(best.gradient) * unit / scale
         free = (best.point > space.lower) | (gradient < 0)
@@ -59,9 +60,10 @@ def descend(oracle: Oracle, start: Vector, curvature: Curvature) -> Steps:
             return
         found = yield from _search(oracle, best, target, slope, curvature)
         if found is None:
-            damping, idle = damping * 10, idle + 2
+            damping, jammed = damping * 100, jammed + 3
             continue
         trial, length = found
+        jammed = max(jammed - 1, 0) if length == 1 else jammed + (length < 0.3)
         gain = best.value - trial.value
         damping *= 1 / length if length < 1 else 0.1 if gain > -0.7 * slope else 0.5
         damping = min(max(damping, 1e-12), 1e12)
