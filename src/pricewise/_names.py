@@ -18,7 +18,7 @@ def as_list(column: Any) -> list[Any]:
 def name_text(name: Any) -> str:
     """``Kiel -> Ulm`` for a pair of nodes, ``Kiel -> Ulm #1`` with a key, and otherwise the name itself."""
     if is_edge(name):
-        return f"{name[0]} -> {name[1]}" + (f" #{name[2]}" if len(name) == 3 else "")
+        return f"{name[0]} -> {name[1]}" if len(name) == 2 else f"{name[0]} -> {name[1]} #{name[2]}"
     return str(name)
 
 

@@ -7,6 +7,8 @@ from hypothesis import strategies as st
 from pricewise.io import InputError, InputWarning, read_blocks
 from tests.io.samples import DEC, LP
 
+MPS = "NAME m\nROWS\n N  cost\n L  r\nCOLUMNS\n x  cost 1\n x  r 1\nRHS\n b  r 1\nENDATA\n"
+
 
 def highs(path):
     solver = highspy.Highs()
@@ -92,7 +94,13 @@ def test_untidy_models_match_highs(tmp_path_factory, seed):
     [
         ("source,target\n", DEC, "model.lp: is neither an LP file"),
         (LP.replace("End\n", ""), DEC, "model.lp, line 9: has no End"),
-        (LP.replace("<= 5", "<= <= 5"), DEC, "model.lp: HiGHS cannot read it as LP"),
+        (LP.replace("<= 5", "<= <= 5"), DEC, "model.lp.*: HiGHS cannot read it as LP"),
+        (
+            MPS.replace(" x  r ", " x  q "),
+            DEC,
+            'line 7: HiGHS cannot read it as MPS: Row name "q" .* not defined',
+        ),
+        (MPS.replace(" L ", " Q "), DEC, "line 4: HiGHS cannot read it as MPS"),
         (LP.replace("a1 <= 4", "5 <= a1 <= 4"), DEC, "'a1' has its lower bound above"),
         (LP, DEC.replace("shop_b", "shopb"), "model.dec, line 6: 'shopb' is not a row.*mean 'shop_b'"),
         (LP, DEC + "shop_a", "line 9: row 'shop_a' is already on line 4"),

@@ -59,6 +59,12 @@ def test_a_code_page_is_assumed_aloud_or_given(write):
         read_network(path, encoding="zlib")
 
 
+def test_nodes_that_differ_only_in_case_are_pointed_out(write):
+    with pytest.warns(InputWarning, match="'Kiel' and 'KIEL' are different nodes"):
+        network = read_network(write("links.csv", "source,target,capacity\nKiel,Ulm,1\nUlm,KIEL,1\n"))
+    assert len(network.node_names) == 3
+
+
 def test_extra_columns_are_ignored_aloud(write):
     content = 'source,lenght,target,capacity\nKöln,"two\nlines",NA,2.5\nNA,,007,1500\n'
     with pytest.warns(InputWarning, match="ignored 'lenght'"):
@@ -72,6 +78,7 @@ def test_extra_columns_are_ignored_aloud(write):
         ("64k", 64e3), ("1 KiB/s", 8192), ("10GE", 1e10), ("9600 bit/s", 9600), ("0.07G", 7e7),
         ("1e3 M", 1e9), ("1,234,567.5", 1234567.5), ("1.234.567", 1234567), ("1'000", 1000),
         ("1,00,000", 1e5), ("0,125", 0.125), ("−2", -2), ("Unlimited", math.inf), (".5", 0.5),
+        ("２．５Ｇ", 2.5e9),
     ],
 )  # fmt: skip
 def test_numbers_and_units(text, value):
@@ -150,7 +157,7 @@ def test_the_size_limit_holds_after_unpacking_too(write, monkeypatch, pack):
         read_network(write("links.csv", pack(CLEAN.encode() + b"\n" * (1 << 20))))
 
 
-names = st.text("aZ09 ,;|\"'#=é東\t", min_size=1, max_size=6).map(lambda text: " ".join(f"{text}.".split()))
+names = st.text("aB09 ,;|\"'#=é東\t", min_size=1, max_size=6).map(lambda text: " ".join(f"{text}.".split()))
 
 
 @given(
@@ -162,7 +169,7 @@ def test_what_a_csv_writer_wrote_reads_back_exactly(tmp_path_factory, rows, dial
     text = io.StringIO()
     writer = csv.writer(text, delimiter=dialect[0])
     writer.writerow(["source", "target", "capacity"])
-    writer.writerows([a, b, repr(size).replace(".", dialect[1])] for a, b, size in [*rows, ("y", "z", 0.5)])
+    writer.writerows([a, b, repr(size).replace(".", dialect[1])] for a, b, size in [*rows, ("x", "y", 0.5)])
     path = tmp_path_factory.mktemp("sheet") / "links.csv"
     path.write_bytes(text.getvalue().encode(encoding))
     network = read_network(path)

@@ -16,7 +16,7 @@ def drawn(ax):
     ax.figure.canvas.draw()
     (lines,) = (item for item in ax.collections if isinstance(item, LineCollection))
     parts = zip(lines.get_segments(), lines.get_linewidths(), lines.get_colors(), strict=True)
-    return {(*path[0], *path[-1]): (width, tuple(colour)) for path, width, colour in parts}
+    return {tuple(path[[0, -1]].round(-1).flat): (width, tuple(colour)) for path, width, colour in parts}
 
 
 def test_load_is_width_and_price_is_colour_on_the_graphs_coordinates():
@@ -26,7 +26,7 @@ def test_load_is_width_and_price_is_colour_on_the_graphs_coordinates():
     nx.set_node_attributes(graph, {"a": (0, 0), r"$\b$": (200, 0), "c": (200, 200)}, "pos")
     ax = pw.plot.network(graph, pw.RateControl.from_graph(graph, [("a", "c")]).solve())
     lines = drawn(ax)
-    full, half, idle = lines[0, 0, 200, 0], lines[200, 0, 200, 100], lines[200, 200, 200, 100]
+    full, half, idle = lines[0, 0, 200, 0], lines[200, 0, 200, 200], lines[200, 200, 200, 0]
     assert half[0] == pytest.approx((full[0] + idle[0]) / 2) and full[0] > idle[0]
     assert full[1] != half[1] == idle[1]
     assert {text.get_text() for text in ax.texts} >= set(graph)

@@ -40,7 +40,7 @@ _FLOW = f"""\
 tables (CSV, in any column order):
   nodes   node, and supply or demand; optional: x, y (for --plot)
   arcs    source, target; optional: arc (a name), cost, capacity, lower, upper;
-          and the columns in the formula of --cost for a flow x, where [these] are optional:
+          and those in the formula of --cost for a flow x ([these] are optional):
 {chr(10).join(f"    {name:<10} {cost.summary}" for name, cost in COSTS.items())}
 
 examples:

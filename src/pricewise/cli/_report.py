@@ -4,6 +4,8 @@ import json
 import math
 from typing import Any, TextIO
 
+import numpy as np
+
 from .._result import Result, Status
 from ..io._tables import plain_table
 from ._commands import Job
@@ -35,10 +37,15 @@ def print_json(result: Result, stream: TextIO) -> None:
     stream.write(json.dumps(dict(zip(figures, _finite(figures.values()), strict=True)))[:-1])
     for name, table in result.tables().items():
         plain = plain_table(table)
+        for heading, column in table.items():
+            if not (
+                isinstance(column, np.ndarray) and column.dtype.kind in "if" and np.isfinite(column).all()
+            ):
+                plain[heading] = _finite(plain[heading])
         stream.write(f", {json.dumps(name)}: [")
         # In parts, so that a million rows are never all dictionaries at once.
         for start in range(0, len(next(iter(plain.values()))), _ROWS_AT_ONCE):
-            parts = (_finite(cells[start : start + _ROWS_AT_ONCE]) for cells in plain.values())
+            parts = (cells[start : start + _ROWS_AT_ONCE] for cells in plain.values())
             rows = [dict(zip(plain, row, strict=True)) for row in zip(*parts, strict=True)]
             stream.write(", " * (start > 0) + json.dumps(rows)[1:-1])
         stream.write("]")

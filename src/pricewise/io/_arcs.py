@@ -53,7 +53,7 @@ COSTS = {
     "power": _Family("[weight] * |x|^exponent / exponent", ("exponent",), ("weight",), False, _power),
     "queueing": _Family("[weight] * x / (capacity - x)", ("capacity",), ("weight",), True, _queueing),
     "bpr": _Family(
-        "the integral of free_time * (1 + [alpha] * (x / capacity)^[beta])",
+        "integral of free_time * (1 + [alpha] * (x / capacity)^[beta])",
         ("free_time", "capacity"),
         ("alpha", "beta"),
         True,
@@ -132,6 +132,8 @@ def _supplies(
     columns: dict[str, Any] = {**NODE, "supply": (), "demand": (), **PLACES}
     required = [["node", "supply"], ["node", "demand"]]
     sheet = Sheet(path, columns, required, ("supply", "demand", "x", "y"), encoding=encoding, decimal=decimal)
+    if not len(sheet):
+        notice(path, "lists no nodes, so nothing is supplied or demanded")
     net = sheet.numbers("supply", 0, rate=True) - sheet.numbers("demand", 0, rate=True)
     if doubt := unit_doubt(
         ("supply", np.abs(net), bool(sheet.in_bits)), ("capacity", capacity, bool(arcs.in_bits))

@@ -1,5 +1,6 @@
 """LP and MPS models, read by HiGHS."""
 
+import bisect
 import os
 import re
 import tempfile
@@ -13,6 +14,7 @@ from .._types import Vector
 from ._text import InputError, PathLike, notice, quoted, read_text
 
 _MPS_ROWS = re.compile(r"^ROWS\s*$", re.MULTILINE | re.IGNORECASE)
+_DROPPED = re.compile(r"not defined|constant .* is ignored|duplicate .*ignored")
 _LP_SENSE = re.compile(r"\s*(?:\\[^\n]*\n\s*)*(?:min|max)", re.IGNORECASE)
 
 
@@ -44,23 +46,46 @@ def read_model(path: PathLike, encoding: str | None) -> Model:
     if not re.search(rf"(?:^|\s){last}\s*(?:\\.*)?$", text, re.MULTILINE | re.IGNORECASE):
         raise InputError(path, f"has no {last} line; is it cut short?", text.rstrip().count("\n") + 1)
 
+    # HiGHS goes by a file's ending and knows no encodings, so it gets a clean copy.
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, "model.mps" if is_mps else "model.lp")
+        highs, fault, remarks = _parse(highspy, copy, text)
+        if fault:
+            cause, _, place = fault.partition(" --> ")
+            line = int(found[1]) if (found := re.match(r"the file:(\d+)", place)) else None
+            if line is None and is_mps:
+                lines = text.split("\n")
+
+                def shows(count: int) -> bool:
+                    return _parse(highspy, copy, "\n".join([*lines[:count], last]))[1] == fault
+
+                # Any first part of an MPS file is a model too, so halving finds the line at fault.
+                line = bisect.bisect_left(range(len(lines)), True, key=shows)
+            raise InputError(
+                path, f"HiGHS cannot read it as {'MPS' if is_mps else 'LP'}: {cause[:300]}", line
+            )
+    for remark in remarks[:3]:
+        notice(path, f"HiGHS says: {remark.partition(' --> ')[0]}")
+    return _relaxed(path, highs.getModel(), highspy)
+
+
+def _parse(highspy: Any, copy: Path, text: str) -> tuple[Any, str, list[str]]:
+    """HiGHS with the model in it, the first fault ("" for none), and its warnings."""
     highs = highspy.Highs()
     log: list[str] = []
     highs.setOptionValue("log_to_console", False)
     highs.cbLogging.subscribe(lambda event: log.append(event.message))
-    # HiGHS goes by a file's ending and knows no encodings, so it gets a clean copy.
-    with tempfile.TemporaryDirectory() as folder:
-        copy = Path(folder, "model.mps" if is_mps else "model.lp")
-        copy.write_text(text + "\n", "utf-8")
-        status = highs.readModel(os.fspath(copy))
-    said = (" ".join(line.replace(os.fspath(copy), "the file").split()) for line in log)
-    complaints = [line.partition(": ")[2] for line in said if line.startswith(("ERROR", "WARNING"))]
-    if status == highspy.HighsStatus.kError:
-        cause = "; ".join(complaints[:2])[:300] or "a syntax error"
-        raise InputError(path, f"HiGHS cannot read it as {'MPS' if is_mps else 'LP'}: {cause}")
-    for complaint in complaints[:3]:
-        notice(path, f"HiGHS says: {complaint}")
-    return _relaxed(path, highs.getModel(), highspy)
+    copy.write_text(text + "\n", "utf-8")
+    failed = highs.readModel(os.fspath(copy)) == highspy.HighsStatus.kError
+    said = [" ".join(line.replace(os.fspath(copy), "the file").split()) for line in log]
+    errors, remarks = (
+        [line.partition(": ")[2] for line in said if line.startswith(kind)] for kind in ("ERROR", "WARNING")
+    )
+    if failed:
+        return highs, (errors + remarks + ["a syntax error"])[0], remarks
+    # HiGHS goes on without what it does not understand, which would solve some other model.
+    dropped = next((remark for remark in remarks if _DROPPED.search(remark)), "")
+    return highs, dropped.replace(": ignored", "").replace("is ignored", "is not supported"), remarks
 
 
 def _relaxed(path: PathLike, model: Any, highspy: Any) -> Model:

@@ -143,6 +143,11 @@ def end_nodes(sheet: Sheet) -> tuple[list[str], Indices, Indices]:
     cells = [""] * (2 * len(sheet))
     cells[0::2], cells[1::2] = sheet.names("source"), sheet.names("target")
     nodes, codes = factorize(cells)
+    spelling: dict[str, str] = {}
+    for name in nodes:
+        if (first := spelling.setdefault(name.casefold(), name)) != name:
+            notice(sheet.path, f"{quoted(first)} and {quoted(name)} are different nodes, since case counts")
+            break
     return nodes, codes[0::2].copy(), codes[1::2].copy()
 
 

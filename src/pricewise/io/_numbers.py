@@ -11,7 +11,10 @@ _PLAIN = re.compile(r"[0-9]+\.?[0-9]*|\.[0-9]+")
 _EITHER_WAY = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}(?:([.,' ])[0-9]{2,3}(?=\1))*[.,' ][0-9]{3}")
 _UNIT = re.compile(r"(?:([kmgtp])(i)?)?\s*(bits?|bytes?|b|be|e)?\s*(/\s*s(?:ec)?|ps|_s)?", re.IGNORECASE)
-_LOOKALIKES = str.maketrans({"\u2212": "-", "\u2019": "'", "\xa0": " ", "\u202f": " ", "\u2009": " "})
+_LOOKALIKES = {
+    **str.maketrans("\u2212\u2019\xa0\u202f\u2009", "-'   "),
+    **{code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)},  # full-width forms
+}
 _INFINITE = {
     "inf": 1,
     "infinity": 1,

@@ -7,6 +7,7 @@ import os
 import zipfile
 import zlib
 from collections.abc import Mapping
+from itertools import chain
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, BinaryIO
@@ -110,7 +111,7 @@ def _encode(value: Any, arrays: list[Any]) -> Any:
     if isinstance(value, float):
         return value if math.isfinite(value) else {"float": str(value)}
     if isinstance(value, tuple):
-        return [item if type(item) is str else _encode(item, arrays) for item in value]
+        return value if _only_names(value, tuple) else [_encode(item, arrays) for item in value]
     if isinstance(value, range):
         return _encode(np.array(value, np.int64), arrays)
     if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
@@ -129,6 +130,12 @@ def _encode(value: Any, arrays: list[Any]) -> Any:
     return str(value)
 
 
+def _only_names(items: Any, group: type) -> bool:
+    """Whether all items are text or integers, or all are groups of them: a million need no call each."""
+    kinds = set(map(type, items))
+    return (set(map(type, chain.from_iterable(items))) if kinds == {group} else kinds) <= {str, int}
+
+
 class _Decoder:
     def __init__(self, archive: zipfile.ZipFile) -> None:
         self._archive = archive
@@ -136,7 +143,9 @@ class _Decoder:
 
     def decode(self, value: Any) -> Any:
         if isinstance(value, list):
-            return tuple([item if type(item) is str else self.decode(item) for item in value])
+            if _only_names(value, list):
+                return tuple(map(tuple, value)) if value and type(value[0]) is list else tuple(value)
+            return tuple(map(self.decode, value))
         if not isinstance(value, dict):
             return value
         ((tag, inner),) = value.items()

@@ -6,12 +6,13 @@ import io
 import re
 from collections.abc import Iterable
 from functools import partial
+from operator import itemgetter
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
-from .._names import as_list, is_edge, name_text
+from .._names import as_list, name_text
 from .._optional import require
 from .._result import Result
 from .._types import Table
@@ -19,6 +20,7 @@ from ._network import Network
 from ._output import write_whole
 from ._text import PathLike
 
+_MAYBE_FORMULA = re.compile(r"\0[\s=+@-]")
 _FORMULA = re.compile(r"(?![+-][0-9]+\.?[0-9]*\Z)(?:\s*[=+@-]|[\t\r])")
 
 
@@ -26,14 +28,20 @@ def plain_table(table: Table) -> dict[str, list[Any]]:
     """Columns of text and numbers. Where rows are named by pairs of nodes, the ends get columns too."""
     plain: dict[str, list[Any]] = {}
     for heading, column in table.items():
-        plain[heading] = cells = as_list(column)
-        numeric = isinstance(column, np.ndarray) and column.dtype.kind != "O"
-        if numeric or set(map(type, cells)) <= {str, int, float}:
-            continue
-        plain[heading] = list(map(_plain, cells))
-        if len(plain) == 1 and "source" not in table and all(map(is_edge, cells)):
-            plain["source"], plain["target"] = ([_plain(name[end]) for name in cells] for end in (0, 1))
+        cells = as_list(column)
+        if not plain and cells and set(map(type, cells)) == {tuple} and set(map(len, cells)) <= {2, 3}:
+            plain[heading] = list(map(name_text, cells))
+            if "source" not in table:
+                plain["source"], plain["target"] = (
+                    _plain_cells(list(map(itemgetter(k), cells))) for k in (0, 1)
+                )
+        else:
+            plain[heading] = _plain_cells(cells)
     return plain
+
+
+def _plain_cells(cells: list[Any]) -> list[Any]:
+    return cells if set(map(type, cells)) <= {str, int, float} else list(map(_plain, cells))
 
 
 def _plain(cell: Any) -> Any:
@@ -76,7 +84,7 @@ def write_csv(result: Result, place: PathLike) -> list[Path]:
 def _write_table(table: Table, file: BinaryIO) -> None:
     columns = plain_table(table)
     for heading, cells in columns.items():
-        if str in set(map(type, cells)):
+        if _MAYBE_FORMULA.search("\0".join(["", *(cell for cell in cells if type(cell) is str)])):
             # An apostrophe keeps a spreadsheet from running a name as a formula.
             columns[heading] = ["'" + c if type(c) is str and _FORMULA.match(c) else c for c in cells]
     text = io.StringIO()

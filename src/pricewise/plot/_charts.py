@@ -30,7 +30,7 @@ def convergence(result: Result, *, axes: Sequence[Any] | None = None) -> tuple[A
     lines = upper.plot(steps, objective, **style) + upper.plot(steps, bound, **style)
     legend(upper, lines, ["best feasible objective", "dual bound"])
     upper.set_ylabel("value")
-    _ignore_wild_start(upper, objective, bound)
+    _ignore_wild_start(upper, np.column_stack([objective, bound]))
 
     # A logarithmic scale has no place for a gap of zero, so it is drawn at the rounding level.
     lower.plot(steps, np.maximum(np.abs(gap), np.finfo(float).eps), color="C2", **style)
@@ -86,6 +86,7 @@ def prices(
             ax.plot(steps, values[:, rest[:: -(-len(rest) // 200)]], color="0.8", linewidth=0.6)
         lines = [ax.plot(steps, values[:, k], marker="o" * (len(steps) == 1))[0] for k in order[:most]]
         texts = [name_text(k if names is None else names[k]) for k in order[:most]]
+        _ignore_wild_start(ax, values)
         if lines:
             legend(ax, lines, texts, loc="upper left", bbox_to_anchor=(1, 1))
     ax.set(xlabel="iteration", ylabel="price")
@@ -146,12 +147,13 @@ def _count_iterations(ax: Any, count: int) -> None:
     tidy(ax)
 
 
-def _ignore_wild_start(ax: Any, objective: Any, bound: Any) -> None:
-    """First values can be orders of magnitude off, and would flatten all the rest to a line."""
-    values = np.concatenate([objective, bound])
-    values = values[~np.isnan(values)]
-    if len(values) >= 8:
-        low, high = np.quantile(values, [0.15, 0.85])
-        kept = values[(values >= low - 20 * (high - low)) & (values <= high + 20 * (high - low))]
-        if len(kept) < len(values) and np.ptp(kept) > 1e-3 * np.abs(kept).max():
-            ax.set_ylim(kept.min() - 0.1 * np.ptp(kept), kept.max() + 0.1 * np.ptp(kept))
+def _ignore_wild_start(ax: Any, values: Any) -> None:
+    """The first rows of values can be orders of magnitude off, and would flatten all the rest to a line."""
+    later = values[len(values) // 5 :]
+    later = later[~np.isnan(later)]
+    span = np.ptp(later) if len(later) else 0
+    if span > 1e-3 * np.abs(later).max(initial=0) and np.nanmax(values) - np.nanmin(values) > 10 * span:
+        ax.set_ylim(
+            max(np.nanmin(values), later.min() - span) - 0.1 * span,
+            min(np.nanmax(values), later.max() + span) + 0.1 * span,
+        )

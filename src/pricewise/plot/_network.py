@@ -35,7 +35,7 @@ def network(
 
     For rate control, a link's width is its load and its colour is its price; links with no price are grey.
     For a network flow, an arc's width is its flow and a node's colour is its price. Where links run both
-    ways, each is drawn from its own start to the middle.
+    ways, each keeps to its own right, as traffic on a road does.
 
     Parameters
     ----------
@@ -68,9 +68,9 @@ def network(
     points = complete(points, shape.tail, shape.head)
 
     ax = new_axes((7.5, 7.5)) if ax is None else ax
-    widest = float(np.clip(70 / np.sqrt(max(len(shape.tail), 1)), 1.2, 7))
+    widest = float(np.clip(45 / np.sqrt(max(len(shape.tail), 1)), 1.2, 6))
     dots = ax.scatter(
-        *points.T, s=(1.35 * widest) ** 2, c="white", edgecolors="0.2", linewidths=widest / 6, zorder=3
+        *points.T, s=(2.2 * widest) ** 2, c="white", edgecolors="0.2", linewidths=widest / 4, zorder=3
     )
     if "links" in tables:
         amount, key = np.nan_to_num(links["load"], posinf=1).clip(0, 1), ["idle", "half full", "full"]
@@ -82,10 +82,11 @@ def network(
         amount, key = flow / most, ["no flow", f"{most / 2:.3g}", f"{most:.3g}"]
         colours = matplotlib("colors").to_rgba_array(["#dfe3e8", "#44546a"])[(amount > 1e-6).astype(int)]
         order = np.argsort(amount)
-        dots.set(array=tables["nodes"]["potential"], cmap="plasma_r", sizes=3 * dots.get_sizes())
+        dots.set(array=tables["nodes"]["potential"], cmap="plasma_r", sizes=1.5 * dots.get_sizes())
         _colour_bar(ax, dots, "node price")
-    thinnest = widest / 10
-    _draw_links(ax, points, shape, thinnest + (widest - thinnest) * amount, colours, order)
+    thinnest = widest / 7
+    unit = _point_size(ax, points)
+    _draw_links(ax, points, shape, thinnest + (widest - thinnest) * amount, colours, order, unit)
     line = matplotlib("lines").Line2D
     samples = [line([], [], color="0.45", linewidth=width) for width in np.linspace(thinnest, widest, 3)]
     legend(ax, samples, key, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=3)
@@ -94,7 +95,7 @@ def network(
     ax.autoscale_view()
     ax.set_axis_off()
     if labels or (labels is None and len(points) <= _MOST_LABELLED):
-        _name_nodes(ax, points, shape, widest)
+        _name_nodes(ax, points, shape, widest, unit)
     return ax
 
 
@@ -146,39 +147,48 @@ def _link_colours(ax: Any, price: Vector, load: Vector) -> Any:
         shades = matplotlib("cm").plasma(np.linspace(0.88, 0.02, 256))
         key = matplotlib("cm").ScalarMappable(scale, colors.ListedColormap(shades))
         result[priced] = key.to_rgba(price[priced])
-        _colour_bar(ax, key, "link price")
+        bar = _colour_bar(ax, key, "link price")
+        if wide and high < 1000 * low:
+            bar.set_ticks(matplotlib("ticker").LogLocator(subs=(1, 2, 5)))
+            bar.ax.yaxis.set_major_formatter("{x:g}")
+            bar.minorticks_off()
     return result
 
 
-def _colour_bar(ax: Any, key: Any, title: str) -> None:
-    ax.figure.colorbar(key, ax=ax, label=title, shrink=0.55, aspect=28, pad=0.01).outline.set_visible(False)
+def _colour_bar(ax: Any, key: Any, title: str) -> Any:
+    bar = ax.figure.colorbar(key, ax=ax, label=title, shrink=0.55, aspect=28, pad=0.01)
+    bar.outline.set_visible(False)
+    return bar
 
 
-def _draw_links(ax: Any, points: Vector, shape: _Shape, widths: Vector, colours: Any, order: Indices) -> None:
+def _point_size(ax: Any, points: Vector) -> float:
+    """About how long a typographic point will be in the data's units, from the room that the axes have."""
+    room = ax.get_position(original=True).size * ax.figure.bbox.size * 72 / ax.figure.dpi
+    return float((np.ptp(points, axis=0) / room).max()) if len(points) else 1.0
+
+
+def _draw_links(
+    ax: Any, points: Vector, shape: _Shape, widths: Vector, colours: Any, order: Indices, unit: float
+) -> None:
     tail, head, count = shape.tail.astype(np.int64), shape.head.astype(np.int64), len(points)
     pair = tail * count + head
-    halved = np.isin(head * count + tail, pair)
-    # Parallel links bow out to alternate sides, each further than the last.
+    two_way = np.isin(head * count + tail, pair)
+    # Parallel links bow out to the right, each further than the last.
     by_pair = np.argsort(pair, kind="stable")
     repeat = np.empty(len(pair))
     repeat[by_pair] = np.arange(len(pair)) - np.searchsorted(pair[by_pair], pair[by_pair])
-    bow = 0.09 * np.ceil(repeat / 2) * (-1) ** repeat * np.sign(head - tail)
 
     start, run = points[tail], points[head] - points[tail]
-    along = np.linspace(0, 1, 9 if repeat.any() else 3) * np.where(halved, 0.5, 1)[:, None]
-    aside = 4 * bow[:, None] * along * (1 - along)
-    curves = (
-        start[:, None]
-        + along[..., None] * run[:, None]
-        + aside[..., None] * (run[:, ::-1] * [1, -1])[:, None]
-    )
+    right = run[:, ::-1] * [1, -1] / np.maximum(np.hypot(*run.T), 1e-300)[:, None]
+    along = np.linspace(0, 1, 13 if repeat.any() else 3)
+    bow = np.outer(repeat, 4 * along * (1 - along)) * 1.6 * widths.max(initial=0)
+    aside = unit * (bow + (two_way * (widths / 2 + 0.15))[:, None])
+    curves = start[:, None] + along[:, None] * run[:, None] + aside[..., None] * right[:, None]
     order = order[(tail != head)[order]]
-    lines = matplotlib("collections").LineCollection(
-        curves[order], linewidths=widths[order], colors=colours[order]
-    )
-    ax.add_collection(lines)
+    lines = matplotlib("collections").LineCollection
+    ax.add_collection(lines(curves[order], linewidths=widths[order], colors=colours[order]))
     if len(order) <= 300:
-        for link in order[~halved[order]]:
+        for link in order[~two_way[order]]:
             middle, step = curves[link, curves.shape[1] // 2], 0.01 * run[link]
             style = {"color": colours[link], "linewidth": 0, "mutation_scale": 11 + 3 * widths[link]}
             ax.annotate(
@@ -189,28 +199,26 @@ def _draw_links(ax: Any, points: Vector, shape: _Shape, widths: Vector, colours:
             )
 
 
-def _name_nodes(ax: Any, points: Vector, shape: _Shape, gap: float) -> None:
+def _name_nodes(ax: Any, points: Vector, shape: _Shape, gap: float, unit: float) -> None:
     """Each name goes on the side of its node where it covers the least, and never over another name."""
     size = 10 if len(points) <= 20 else 7.5
-    # Sizes in points are turned into the data's units from the room that the axes have.
-    room = ax.get_position(original=True).size * ax.figure.bbox.size * 72 / ax.figure.dpi
-    unit = 1.12 * (np.ptp(points, axis=0) / room).max() if len(points) else 1
     along = np.linspace(0.03, 0.97, 24)[:, None, None]
     some = slice(None, None, 1 + len(shape.tail) // 1000)
     ink = (points[shape.tail[some]] * along + points[shape.head[some]] * (1 - along)).reshape(-1, 2)
     sides = np.array([(0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1)])
-    offsets = sides / np.hypot(*sides.T)[:, None] * (0.7 * gap + 2)
+    offsets = sides / np.hypot(*sides.T)[:, None] * (1.1 * gap + 2)
     backing = {"boxstyle": "round,pad=0.1", "facecolor": "white", "alpha": 0.75, "linewidth": 0}
     taken = np.empty((0, 4))
     for node in np.argsort(-np.bincount(shape.tail, minlength=len(points)), kind="stable"):
         name = printable(str(shape.nodes[node]))
-        half = np.array([0.29 * len(name), 0.55]) * size * unit
+        half = np.array([0.29 * len(name), 0.62]) * size * unit
         centres = (points[node] + offsets * unit + sides * half)[:, None]
         clash = (np.abs(centres - taken[:, :2]) < half + taken[:, 2:]).all(axis=2).any(axis=1)
-        covered = [
-            (np.abs(centres - spots) < half + 2 * unit).all(axis=2).sum(axis=1) for spots in (ink, points)
-        ]
-        best = int(np.argmin(np.where(clash, np.inf, covered[0] + 30 * covered[1])))
+        covered = (np.abs(centres - ink) < half).all(axis=2).sum(axis=1)
+        # Beside another node, a name would seem to be that one's.
+        away = np.linalg.norm(np.maximum(np.abs(centres - np.delete(points, node, 0)) - half, 0), axis=2)
+        misleading = np.maximum(0, 1.1 * gap + 9 - away / (unit or 1)).sum(axis=1)
+        best = int(np.argmin(np.where(clash, np.inf, covered + 8 * misleading)))
         if not clash[best]:
             taken = np.vstack([taken, [*centres[best, 0], *half]])
             across, up = sides[best] + 1
