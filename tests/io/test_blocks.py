@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from pricewise.io import InputError, InputWarning, read_blocks
 from tests.io.samples import DEC, LP
 
-MPS = "NAME m\nROWS\n N  cost\n L  r\nCOLUMNS\n x  cost 1\n x  r 1\nRHS\n b  r 1\nENDATA\n"
+MPS = "NAME m\nROWS\n N  cost\n L  r\nCOLUMNS\n widgets cost 1\n widgets r 1\nRHS\n b r 1\nENDATA\n"
 
 
 def highs(path):
@@ -96,7 +96,7 @@ def test_untidy_models_match_highs(tmp_path_factory, seed):
         (LP.replace("End\n", ""), DEC, "model.lp, line 9: has no End"),
         (LP.replace("<= 5", "<= <= 5"), DEC, "model.lp.*: HiGHS cannot read it as LP"),
         (
-            MPS.replace(" x  r ", " x  q "),
+            MPS.replace("widgets r", "widgets q"),
             DEC,
             'line 7: HiGHS cannot read it as MPS: Row name "q" .* not defined',
         ),

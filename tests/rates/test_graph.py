@@ -33,6 +33,7 @@ def test_routes_are_paths_as_short_as_networkx_finds(seed, batch):
     pairs = rng.permutation([(s, t) for s in distance for t in distance[s]] * 2)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(_routing, "_BATCH_CELLS", batch)
+        patch.setattr(_routing, "_GROUP", batch)
         routes = shortest_routes(tail, head, length, nodes, *pairs.T)
         connected = connected_pairs(tail, head, nodes, 1000)
     assert routes.format == "csc" and routes.shape == (links, len(pairs))

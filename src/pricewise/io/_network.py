@@ -12,7 +12,7 @@ import numpy as np
 
 from .._checks import real_number
 from .._types import Indices, Vector
-from ..rates._routing import numbered_repeats
+from ..rates._routing import pair_names
 from ._numbers import parse_number, unit_doubt
 from ._sheet import Sheet, factorize
 from ._text import InputError, PathLike, clean_name, notice, quoted, read_text
@@ -149,12 +149,6 @@ def end_nodes(sheet: Sheet) -> tuple[list[str], Indices, Indices]:
             notice(sheet.path, f"{quoted(first)} and {quoted(name)} are different nodes, since case counts")
             break
     return nodes, codes[0::2].copy(), codes[1::2].copy()
-
-
-def pair_names(nodes: Any, sources: Indices, targets: Indices) -> tuple[Hashable, ...]:
-    """Distinct names for links or flows, from the names of their ends."""
-    ends = (map(nodes.__getitem__, at.tolist()) for at in (sources, targets))
-    return numbered_repeats(list(zip(*ends, strict=True)))
 
 
 def own_or_pair_names(own: list[str], nodes: Any, sources: Indices, targets: Indices) -> tuple[Hashable, ...]:

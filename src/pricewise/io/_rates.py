@@ -11,11 +11,19 @@ import numpy as np
 from .._checks import real_number
 from .._types import Indices, Vector
 from ..rates import RateControl
-from ..rates._routing import Hops, NoRoute, connected_pairs, join_routes, route_matrix, shortest_routes
+from ..rates._routing import (
+    Hops,
+    NoRoute,
+    connected_pairs,
+    join_routes,
+    pair_names,
+    route_matrix,
+    shortest_routes,
+)
 from ..utilities import AlphaFair
-from ._network import ENDS, Network, own_or_pair_names, pair_names, read_network
+from ._network import ENDS, Network, own_or_pair_names, read_network
 from ._numbers import unit_doubt
-from ._sheet import Sheet, factorize
+from ._sheet import Sheet
 from ._text import InputError, PathLike, notice, quoted, suggestion
 
 MOST_PAIRS = 5_000_000
@@ -120,9 +128,9 @@ def _rate_limits(sheet: Sheet, network: Network) -> dict[str, Vector]:
 
 def _listed_flows(sheet: Sheet, network: Network, max_rate: Vector) -> tuple[Any, tuple[Hashable, ...]]:
     texts = sheet.names("route", required=False)
-    explicit = np.fromiter(map(bool, texts), bool, len(texts))
-    cells = {end: sheet.names(end, required=False) for end in ENDS}
-    index = _node_index(network, set(cells["source"]).union(cells["target"]) - {""})
+    explicit = np.fromiter(map(bool, texts), bool, len(texts)) if any(texts) else np.zeros(len(texts), bool)
+    cells = {end: sheet.coded(end) for end in ENDS}
+    index = _node_index(network, {*cells["source"][0], *cells["target"][0]} - {""})
     sources, targets = (_node_column(sheet, network, end, cells[end], index) for end in ENDS)
     for end, nodes in zip(ENDS, (sources, targets), strict=True):
         sheet.refuse((nodes < 0) & ~explicit, f"{end} is empty" + ", and so is route" * ("route" in sheet))
@@ -153,17 +161,17 @@ def _node_index(network: Network, used: set[str]) -> dict[str, int]:
 
 
 def _node_column(
-    sheet: Sheet, network: Network, end: str, cells: list[str], index: dict[str, int]
+    sheet: Sheet, network: Network, end: str, cells: tuple[list[str], Indices], index: dict[str, int]
 ) -> Indices:
-    distinct, codes = factorize(cells)
-    for name in distinct:
+    distinct, codes = cells
+    for code, name in enumerate(distinct):
         if name and name not in index:
             sharing = [
                 node for node in network.node_names if re.fullmatch(rf"{re.escape(name)} \(.*\)", node)
             ]
             hint = f"; write {' or '.join(map(quoted, sharing[:4]))}" if sharing else suggestion(name, index)
             what = "names several nodes" if len(sharing) > 1 else "is not a node"
-            sheet.fail(cells.index(name), f"{end} {quoted(name)} {what} of {network.origin}{hint}")
+            sheet.fail(codes == code, f"{end} {quoted(name)} {what} of {network.origin}{hint}")
     return np.array([index[name] if name else -1 for name in distinct], np.int64)[codes]
 
 

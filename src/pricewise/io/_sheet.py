@@ -4,9 +4,10 @@ import csv
 import io
 import math
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
-from itertools import islice
+from itertools import count, islice
 from typing import Any, NoReturn
 
 import numpy as np
@@ -18,7 +19,6 @@ from ._text import InputError, PathLike, clean_name, notice, quoted, read_text
 _DELIMITERS = ",;\t|"
 _HEADER_WITHIN = 100
 _NOT_PLAIN = re.compile(r"[^0-9.eE+\n-]")
-_UNTIDY = re.compile(r"""[^\n!-~ ]|  |^=\"|^'[=+@-]""", re.MULTILINE)
 _HEADER_UNIT = re.compile(
     r"(.+?)\s*(?:[(\[](?:in )?(.*)[)\]]|[ _](?:in[ _])?([kmgt]?b(?:it)?(?:ps|[/_]s)))", re.I
 )
@@ -88,18 +88,22 @@ class Sheet:
 
     def names(self, column: str, *, required: bool = True) -> list[str]:
         """A column as text. Without `required`, absent cells are empty strings."""
-        cells = self._cells.get(column, [""] * len(self))
-        if _UNTIDY.search(joined := "\n".join(cells)) or joined.count("\n") >= len(cells):
-            tidy = {cell: _cell_name(cell) for cell in set(cells)}
-            cells = list(map(tidy.__getitem__, cells))
+        cells = _tidy(self._cells[column]) if column in self else [""] * len(self)
         if required and "" in cells:
             self.fail(cells.index(""), f"{column} is empty")
         return cells
 
+    def coded(self, column: str) -> tuple[list[str], Indices]:
+        """A column of few names: those names, some perhaps twice or empty, and each row's among them."""
+        if column not in self:
+            return [""], np.zeros(len(self), np.int64)
+        distinct, codes = factorize(self._cells[column])
+        return _tidy(distinct), codes
+
     def distinct_names(self, column: str, *, required: bool = True) -> list[str]:
         """A column of names of which none, unless empty, comes twice."""
         names = self.names(column, required=required)
-        if len(set(names) - {""}) < len(names) - names.count(""):
+        if column in self and len(set(names) - {""}) < len(names) - names.count(""):
             first: dict[str, int] = {}
             for row, name in enumerate(names):
                 if name and first.setdefault(name, row) != row:
@@ -149,7 +153,9 @@ class Sheet:
             joined = joined.replace(",", ".")
         if not _NOT_PLAIN.search(joined) and (commas or "." not in joined or self._mark == "."):
             try:
-                values = np.array([float(cell) if cell else math.nan for cell in joined.split("\n")])
+                texts = joined.split("\n") if commas else cells
+                texts = [text or "nan" for text in texts] if "" in texts else texts
+                values = np.fromiter(map(float, texts), np.float64, len(texts))
                 if len(values) == len(cells) and not np.isinf(values).any():
                     return values, np.zeros(len(cells), bool)
             except ValueError:
@@ -189,8 +195,10 @@ class Sheet:
                     break
         return marks.pop() if len(marks) == 1 else None
 
-    def _read_rows(self, text: str, header: list[str]) -> tuple[list[str], list[int]]:
+    def _read_rows(self, text: str, header: list[str]) -> tuple[list[str], Sequence[int]]:
         """All cells in one flat list, which is much faster to build than a list of rows, and their lines."""
+        if (plain := _plain_cells(text, self._delimiter, self._header_line, header)) is not None:
+            return plain, range(self._header_line + 1, self._header_line + 1 + len(plain) // len(header))
         width, cells, lines = len(header), [], []
         reader = _reader(text, self._delimiter, self._header_line, strict=True)
         end = 0
@@ -216,10 +224,34 @@ class Sheet:
         return cells, lines
 
 
+def _plain_cells(text: str, delimiter: str, skip: int, header: list[str]) -> list[str] | None:
+    """All cells by one split, if no row needs a second look: no quotes, comments, gaps or odd widths."""
+    body = "\n" + "".join(text.split("\n", skip)[skip:]).rstrip("\n")
+    if '"' in body or any(
+        f"\n{start}" in body for start in ("#", " ", "\t", "\xa0", "\n", delimiter, header[0].strip())
+    ):
+        return None
+    codes = np.frombuffer((body + "\n").encode(errors="replace"), np.uint8)
+    breaks = codes[(codes == ord(delimiter)) | (codes == ord("\n"))] == ord("\n")
+    if len(body) == 1 or not np.array_equal(np.flatnonzero(breaks), np.arange(0, len(breaks), len(header))):
+        return None
+    return body[1:].replace("\n", delimiter).split(delimiter)
+
+
 def factorize(cells: list[str]) -> tuple[list[str], Indices]:
     """The distinct cells in order of appearance, and each cell's position among them."""
-    index = {cell: k for k, cell in enumerate(dict.fromkeys(cells))}
-    return list(index), np.fromiter(map(index.__getitem__, cells), np.int64, len(cells))
+    index: dict[str, int] = defaultdict(count().__next__)
+    codes = np.fromiter(map(index.__getitem__, cells), np.int64, len(cells))
+    return list(index), codes
+
+
+def _tidy(cells: list[str]) -> list[str]:
+    joined = "\n" + "\n".join(cells)
+    plain = joined.isascii() and joined.count("\n") == len(cells)
+    if plain and not any(sign in joined for sign in ("  ", "\t", '\n="', "\n'")):
+        return cells
+    tidy = {cell: _cell_name(cell) for cell in set(cells)}
+    return list(map(tidy.__getitem__, cells))
 
 
 def _cell_name(cell: str) -> str:

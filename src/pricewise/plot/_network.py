@@ -8,6 +8,7 @@ import numpy as np
 from .._names import as_list, is_edge, printable
 from .._result import Result
 from .._types import Indices, Vector
+from ..rates._routing import earlier_equals
 from ._canvas import PLAIN, legend, matplotlib, new_axes
 from ._layout import complete
 
@@ -174,9 +175,7 @@ def _draw_links(
     pair = tail * count + head
     two_way = np.isin(head * count + tail, pair)
     # Parallel links bow out to the right, each further than the last.
-    by_pair = np.argsort(pair, kind="stable")
-    repeat = np.empty(len(pair))
-    repeat[by_pair] = np.arange(len(pair)) - np.searchsorted(pair[by_pair], pair[by_pair])
+    repeat = earlier_equals(pair)
 
     start, run = points[tail], points[head] - points[tail]
     right = run[:, ::-1] * [1, -1] / np.maximum(np.hypot(*run.T), 1e-300)[:, None]

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._checks import vector
 from .._types import Indices, Vector
-from ._routing import Hops, join_routes, numbered_repeats, route_matrix, shortest_routes
+from ._routing import Hops, join_routes, pair_names, route_matrix, shortest_routes
 
 
 class GraphRoutes(NamedTuple):
@@ -50,11 +50,11 @@ def graph_routes(
     lengths = _edge_values("length", 1 if length is None else length, names, attributes, edge_count)
 
     pairs = _pairs(demands)
-    flow_names = numbered_repeats(pairs)
     try:
         sources, targets = (np.array([index[pair[end]] for pair in pairs], np.int64) for end in (0, 1))
     except KeyError as error:
         raise ValueError(f"demands name node {error.args[0]!r}, which the graph does not have") from None
+    flow_names = pair_names(nodes, sources, targets)
     weight = None
     if isinstance(demands, Mapping):
         weight = vector("demands", list(demands.values()), len(pairs), "flow", flow_names, least=0)

@@ -1,6 +1,6 @@
 """Shortest routes for many flows at once, on arrays of links."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,8 @@ from .._types import Indices, Names, Vector
 
 # Shortest-path trees are grown in batches of this many (source, node) cells.
 _BATCH_CELLS = 1 << 21
+# Flows climb the trees in groups whose routes fit the cache.
+_GROUP = 1 << 14
 # Memory grows with the routes' lengths, so a limit on pairs allows each this many links on average.
 _MEAN_HOPS = 40
 
@@ -52,24 +54,32 @@ class Hops:
         return np.where(self._keys[place] == key, self._links[place], -1)
 
 
-def numbered_repeats(pairs: list[Any]) -> tuple[Hashable, ...]:
-    """Distinct names for pairs of nodes: the pair, and for its repeats ``(source, target, 1)`` and so on."""
-    if len(set(pairs)) == len(pairs):
-        return tuple(pairs)
-    seen: dict[Hashable, int] = {}
-    names = []
-    for pair in pairs:
-        seen[pair] = repeat = seen.get(pair, -1) + 1
-        names.append((*pair, repeat) if repeat else pair)
-    return tuple(names)
+def earlier_equals(keys: Indices) -> Indices:
+    """For each key, how many before it are the same."""
+    order = np.argsort(keys, kind="stable")
+    places = np.arange(len(keys))
+    repeat = np.empty_like(places)
+    repeat[order] = places - np.maximum.accumulate(np.where(np.diff(keys[order], prepend=-1) != 0, places, 0))
+    return repeat
 
 
-def route_matrix(links: Any, hops: Any, link_count: int) -> Any:
+def pair_names(nodes: Sequence[Hashable], sources: Indices, targets: Indices) -> tuple[Hashable, ...]:
+    """Distinct names: ``(source, target)``, and for a pair's repeats ``(source, target, 1)`` and so on."""
+    known = np.fromiter(nodes, object, len(nodes))
+    repeat = earlier_equals(sources * len(nodes) + targets)
+    names = np.empty(len(sources), object)
+    for rows, width in ((np.flatnonzero(repeat == 0), 2), (np.flatnonzero(repeat), 3)):
+        parts = (known[sources[rows]], known[targets[rows]], repeat[rows])[:width]
+        names[rows] = np.fromiter(zip(*(part.tolist() for part in parts), strict=True), object, len(rows))
+    return tuple(names.tolist())
+
+
+def route_matrix(links: Any, hops: Any, link_count: int, dtype: Any = np.float64) -> Any:
     """The links × flows CSC array of routes given end to end in `links`, each of `hops` links."""
     width = np.int32 if max(len(links), link_count) < 2**31 else np.int64
     starts = np.zeros(len(hops) + 1, width)
     np.cumsum(hops, out=starts[1:])
-    parts = (np.ones(len(links)), np.asarray(links, width), starts)
+    parts = (np.ones(len(links), dtype), np.asarray(links, width), starts)
     return sp.csc_array(parts, shape=(link_count, len(hops)))
 
 
@@ -80,7 +90,11 @@ def join_routes(pieces: list[tuple[Any, Any]], link_count: int) -> Any:
         return route_matrix([], np.empty(0, np.int64), link_count)
     order = np.concatenate([flows for flows, _ in pieces])
     routes = pieces[0][1] if len(pieces) == 1 else sp.hstack([part for _, part in pieces], format="csc")
-    return routes if (order[1:] > order[:-1]).all() else routes[:, np.argsort(order)]
+    if (order[1:] > order[:-1]).all():
+        return routes
+    place = np.empty_like(order)
+    place[order] = np.arange(len(order))
+    return routes[:, place]
 
 
 def shortest_routes(
@@ -108,22 +122,32 @@ def shortest_routes(
     length = vector("length", 1 if length is None else length, len(tail), "link", least=0)
     hops = Hops(tail, head, length, nodes, capacity)
 
-    order = np.argsort(sources, kind="stable")
-    roots, tree, counts = np.unique(sources[order], return_inverse=True, return_counts=True)
-    ends = np.concatenate([[0], np.cumsum(counts)])
-    pieces, lost = [], []
+    order = np.argsort(sources.astype(np.min_scalar_type(nodes)), kind="stable")
+    served = np.bincount(sources, minlength=nodes)
+    roots = np.flatnonzero(served)
+    tree = np.repeat(np.arange(len(roots)), served[roots])
+    ends = np.concatenate([[0], np.cumsum(served[roots])])
+    walks: list[tuple[Indices, Indices]] = []
+    lost = []
     for first, last in _batches(len(roots), nodes):
         _, before = dijkstra(hops.lengths, indices=roots[first:last], return_predecessors=True)
         flows = order[ends[first] : ends[last]]
         cells = (tree[ends[first] : ends[last]] - first) * nodes + targets[flows]
         lost.append(flows[(before.ravel()[cells] < 0) & (sources[flows] != targets[flows])])
-        pieces.append((flows, route_matrix(*_walk_back(hops, before, cells), len(tail))))
+        walks += _walk_back(hops, before, cells)
     if any(map(len, lost)):
         flows = np.sort(np.concatenate(lost))
         start, end = (label("node", int(at[flows[0]]), node_names) for at in (sources, targets))
         others = f", nor for {len(flows) - 1:,} more of the flows" if len(flows) > 1 else ""
         raise NoRoute(f"there is no route from {start} to {end}{others}", flows)
-    return join_routes(pieces, len(tail))
+    if not walks:
+        return join_routes([], len(tail))
+    links, counts = map(np.concatenate, zip(*walks, strict=True))
+    del walks
+    # One byte an entry is moved into the flows' order, in place of eight.
+    routes = join_routes([(order, route_matrix(links, counts, len(tail), np.int8))], len(tail))
+    routes.data = np.ones(routes.nnz)
+    return routes
 
 
 def connected_pairs(tail: Indices, head: Indices, nodes: int, most: int) -> tuple[Indices, Indices]:
@@ -152,25 +176,25 @@ def _batches(roots: int, nodes: int) -> Iterator[tuple[int, int]]:
     return ((first, min(first + size, roots)) for first in range(0, roots, size))
 
 
-def _walk_back(hops: Hops, before: Any, cells: Indices) -> tuple[Indices, Indices]:
-    """Climb from each cell of the trees to its root, all flows a link at a time."""
+def _walk_back(hops: Hops, before: Any, cells: Indices) -> Iterator[tuple[Indices, Indices]]:
+    """Climb from each cell of the trees to its root. Yields, for each group, its links and its hop counts."""
     nodes = before.shape[1]
     before = before.ravel()
-    # Many flows share a tree's links, so each cell's link is looked up once, on the first visit.
-    link = np.full(len(before), -1, np.int32)
-    count = np.zeros(len(cells), np.int64)
-    steps = []
-    walking = np.arange(len(cells), dtype=np.int32)
-    while (onward := before[cells] >= 0).any():
-        walking, cells = walking[onward], cells[onward]
-        previous, at = before[cells], cells % nodes
-        new = link[cells] < 0
-        link[cells[new]] = hops.links(previous[new], at[new])
-        steps.append((walking, link[cells]))
-        count[walking] = len(steps)
-        cells = cells - at + previous
-    starts = np.cumsum(count) - count
-    links = np.empty(count.sum(), np.int32)
-    for step, (walking, taken) in enumerate(steps):
-        links[starts[walking] + step] = taken
-    return links, count
+    # Many flows share a tree's links, so a cell's link and parent are looked up once, on the first visit.
+    link, parent = np.full(len(before), -1, np.int32), np.empty(len(before), np.intp)
+    for first in range(0, len(cells), _GROUP):
+        at = cells[first : first + _GROUP]
+        count, walking, steps = np.zeros(len(at), np.int64), np.arange(len(at)), []
+        while (onward := before[at] >= 0).any():
+            walking, at = walking[onward], at[onward]
+            if len(new := at[link[at] < 0]):
+                node = new % nodes
+                link[new], parent[new] = hops.links(before[new], node), new - node + before[new]
+            steps.append((walking, link[at]))
+            count[walking] = len(steps)
+            at = parent[at]
+        starts = np.cumsum(count) - count
+        links = np.empty(count.sum(), np.int32)
+        for step, (walking, taken) in enumerate(steps):
+            links[starts[walking] + step] = taken
+        yield links, count
