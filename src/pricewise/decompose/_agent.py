@@ -39,7 +39,6 @@ class Agent:
         self._use, self._equal, self._all_on_nets = use, equal, all_on_nets
         self._dense_use: Vector | None = None
         program = subsystem._program if isinstance(subsystem, ConvexSubsystem) else None
-        self.linear = program is not None and program.P is None and not program.cones
         # Small subsystems spend their time in Python, where threads only get in each other's way.
         self.heavy = program is not None and program.rows.size >= 5000
 
@@ -114,11 +113,10 @@ class Agent:
         bound = None if answer.bound is None else float(answer.bound)
         if bound is not None and not bound < math.inf:
             raise ValueError(f"bound must be a number below inf, not {bound}")
-        if question != "allocate":
-            return Reply(x, public, cost, bound)
-        if answer.slope is None:
+        if question == "allocate" and answer.slope is None:
             raise ValueError("the reply to fixed public values or an allocation must have a slope")
-        return Reply(x, public, cost, bound, _finite("slope", answer.slope, ports))
+        slope = _finite("slope", answer.slope, ports) if question == "allocate" else None
+        return Reply(x, public, cost, bound, slope, float(_finite("scale", answer.scale, 1)[0]))
 
 
 def _finite(name: str, value: Any, size: int | None) -> Vector:

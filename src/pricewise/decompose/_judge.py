@@ -37,8 +37,8 @@ class Judge:
         self.ray: DescentRay | None = None
         self.notes: dict[str, float] = {}
         self._excess = np.zeros(coupling.dual.size)
-        self._reach = np.zeros(coupling.offsets[-1])
-        self._first_costs = 0.0
+        self._first_reach = self._first_costs = 0.0
+        self.resolution = 0.0  # the sum of the replies' scales, near the optimum
 
     def excess(self, point: Point) -> Vector:
         """By how much a point breaks each row of the coupling."""
@@ -46,14 +46,16 @@ class Judge:
 
     def meets_coupling(self, point: Point, excess: Vector) -> bool:
         """Whether the excess is within the tolerance of each row's terms, or is rounding error."""
-        coupling, size = self._coupling, np.abs(point.public)
-        blur = 1e-3 * np.minimum(self._reach, 1e3 * size.max(initial=0.0) + 1e-2 * self._reach)
-        terms = coupling.spread(coupling.magnitudes @ (size + blur + 1e-3 * size.max(initial=0.0)))
+        coupling = self._coupling
+        reach = float(np.abs(np.concatenate(point.x, axis=None)).max(initial=0.0))
+        self._first_reach = self._first_reach or reach
+        # If every variable vanishes, only the first replies say what rounding error is.
+        blur = 1e-3 * (reach if reach > 1e-13 * self._first_reach else self._first_reach)
+        terms = coupling.spread(coupling.magnitudes @ (np.abs(point.public) + blur))
         return bool((excess <= FEASIBLE * (terms + np.abs(coupling.dual.linear))).all())
 
     def see_point(self, point: Point, source: str | None = None) -> bool:
         """Keep a point if it is the best feasible one, and return whether it is feasible."""
-        self._reach = np.maximum(self._reach, np.abs(point.public))
         self._first_costs = self._first_costs or float(np.abs(point.costs).sum())
         excess = self.excess(point)
         feasible = self.meets_coupling(point, excess)
@@ -84,9 +86,10 @@ class Judge:
             return abs(self.bound)
         coupling = self._coupling
         paid = np.abs(self.prices[coupling.dual.index]) @ np.abs(coupling.matrix @ self.best.public)
-        size = max(abs(self.objective), 1e-3 * float(np.abs(self.best.costs).sum() + paid))
-        # If every term vanishes at the optimum, only the costs met on the way give a scale.
-        return size if size > 1e-9 * self._first_costs else 1e-3 * self._first_costs
+        resolution = max(self.resolution, 1e-4 * self._first_costs)
+        if max(abs(self.objective), abs(self.bound)) <= 1e-10 * resolution:
+            return resolution  # both are zero, as nearly as the subsystems can tell
+        return max(abs(self.objective), 1e-3 * float(np.abs(self.best.costs).sum() + paid))
 
     def gap(self) -> float:
         """The relative distance from the best point's cost to the best bound."""

@@ -70,8 +70,6 @@ def plan(
         return [method, "bundle"] if method in ("newton", "quasi-newton") else [method]
     if side == "dual" and not lacking("sensitivity") and np.diff(coupling.offsets).max() <= _MOST_SENSITIVE:
         return ["newton", *MODEL_BASED]
-    if all(agent.linear for agent in agents):
-        return ["cutting-plane", "bundle"]
     if (
         side == "dual"
         and len(coupling.pinned) >= _MANY_PINS

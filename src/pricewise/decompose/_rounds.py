@@ -8,6 +8,7 @@ import numpy as np
 
 from .._checks import label
 from .._types import Mask, Names, Vector
+from ..masters.programs import largest
 from ..subsystems._protocol import Infeasible, Reply, SubsystemError, Unbounded, Unsolved
 from ._agent import Agent, Request
 from ._coupling import Coupling
@@ -33,6 +34,10 @@ class Answers(NamedTuple):
     def point(self) -> Point:
         """The replies as a point, if every answer is one."""
         return Point([answer.x for answer in self.each], self.public, self.costs)
+
+    def scale(self) -> float:
+        """The sum of the replies' scales, if every answer is one."""
+        return float(sum(answer.scale for answer in self.each))
 
     def bounds(self, exact: Vector) -> Vector:
         """Each reply's bound, taken from `exact` if it gave none; -inf for other answers."""
@@ -75,7 +80,13 @@ class Rounds:
         y = np.concatenate(public)
         replied = np.array([isinstance(answer, Reply) for answer in each])
         sensitivities = [outcome.sensitivity for outcome in outcomes] if sensitive else None
-        return Answers(each, replied, y, self.coupling.matrix @ y, np.array(costs), sensitivities)
+        ports = self.coupling.matrix @ y
+        for i in np.flatnonzero(~replied).tolist():
+            if isinstance(each[i], Unbounded):
+                # Rounding error in a ray's ports would put a wall absurdly far off, where there is none.
+                own = ports[self.coupling.starts[i] : self.coupling.starts[i + 1]]
+                own[np.abs(own) <= 1e-10 * np.abs(each[i].x).max() * largest(self.coupling.uses[i])] = 0
+        return Answers(each, replied, y, ports, np.array(costs), sensitivities)
 
     def _refuse(self, question: str, i: int) -> None:
         self.judge.certificate = InfeasibleSubsystem(i)

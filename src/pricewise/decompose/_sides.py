@@ -108,6 +108,8 @@ class DualSide(Side):
             value = float(bounds.sum() - self.space.linear @ point)
             judge.notes["dual_value"] = value
             judge.see_bound(value, point)
+            if here is self.best:
+                judge.resolution = answers.scale()
             self.see(answers)
         return here
 
@@ -164,9 +166,8 @@ class DualSide(Side):
             return
         ray, coupling = self.mixture(self.model, weights), self.coupling
         excess = coupling.excess(coupling.matrix @ ray.public, np.zeros(len(coupling.limit)))
-        terms = coupling.spread(
-            coupling.magnitudes @ np.full(len(ray.public), np.abs(ray.public).max(initial=0.0))
-        )
+        reach = max(float(np.abs(x).max(initial=0.0)) for x in ray.x)
+        terms = coupling.spread(coupling.magnitudes @ np.full(len(ray.public), reach))
         if ray.costs.sum() < 0 and (excess <= FEASIBLE * terms).all():
             notes = zip(self.model.piece.tolist(), self.model.notes, strict=True)
             sizes = {i: answer.x.size for i, answer in notes}
@@ -225,7 +226,7 @@ class PrimalSide(Side):
             if self.other is None or self.other.other is self:
                 judge.latest_prices = prices
             if here is self.best:
-                self.next_prices = prices
+                self.next_prices, judge.resolution = prices, answers.scale()
             self._prove(float(constants.sum()), -slopes, np.abs(slopes))
         return here
 

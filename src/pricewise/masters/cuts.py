@@ -216,7 +216,7 @@ class CutModel:
         """
         n = self.space.size
         identity = sp.eye_array(n, format="csr")
-        edge = self.quadratic_step(point, identity, np.zeros(n)) if n else None
+        edge = self.quadratic_step(point, identity, np.zeros(n)) if n and self.conflict() is None else None
         if edge is None:
             return None
         distance = float(np.abs((edge - point) / self.unit).max())

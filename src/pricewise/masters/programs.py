@@ -51,9 +51,10 @@ class Program:
     @cached_property
     def size(self) -> float:
         """A power of two near the size of x, by the constraints; 0 if they give no hint."""
-        ends = np.abs(np.r_[self.low / self.norms, self.high / self.norms, self.lb, self.ub])
+        bounds = np.abs(np.concatenate([self.lb, self.ub]))
+        # People write huge bounds where they mean none, so those are left out and the estimate errs low.
+        ends = np.abs(np.concatenate([self.low / self.norms, self.high / self.norms, bounds[bounds < 1e5]]))
         ends = np.sort(ends[(ends > 0) & (ends < math.inf)])
-        # The lower quartile, because people write huge bounds where they mean none.
         return 2.0 ** round(math.log2(ends[len(ends) // 4])) if len(ends) else 0.0
 
     def cost(self, q: Vector, x: Vector) -> float:
@@ -71,10 +72,10 @@ class Checked(NamedTuple):
 
     x: Vector
     multipliers: Vector
-    value: float
     bound: float
     violation: float  # relative
-    slack: float  # value less bound, relative
+    slack: float  # value less bound, relative to `scale`
+    scale: float
 
 
 def check(
@@ -105,11 +106,10 @@ def check(
     room = np.where(slope > 0, x - program.lb, program.ub - x)
     slope = np.abs(slope)
     tiny = slope <= np.where(room < math.inf, 1e-13, 1e-7) * noise
-    loss += float(slope @ np.where(tiny & (room > 1e3 * reach), np.minimum(room, reach), room))
-    slack = abs(loss) / (scale * (reach + 1e-2 * program.size) or 1.0)
-    return Checked(
-        x, multipliers, value, value - max(loss, 0.0), program.violation(values, low, high, reach), slack
-    )
+    loss += float(slope @ np.where(tiny & (room > 1e3 * reach), reach, room))
+    scale *= reach + 1e-2 * program.size
+    violation = program.violation(values, low, high, reach)
+    return Checked(x, multipliers, value - max(loss, 0.0), violation, abs(loss) / (scale or 1.0), scale)
 
 
 def largest(matrix: Any) -> Vector:

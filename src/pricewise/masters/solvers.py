@@ -176,7 +176,7 @@ class Clarabel(_InteriorPoint):
         status = str(solution.status)
         if "Infeasible" in status:
             return "infeasible" if "Primal" in status else "unbounded"
-        if "Solved" not in status and (program.cones or not np.isfinite(solution.x + solution.z).all()):
+        if "Solved" not in status and (program.cones or not np.abs(solution.x + solution.z).max() < 1e30):
             return "failed"
         multipliers = np.bincount(picked, signs * np.array(solution.z), len(low))
         return np.array(solution.x), multipliers[: len(self._equal)].astype(np.float64)

@@ -166,7 +166,7 @@ class ConvexSubsystem:
         self._last = stage, found
         x = self._tightened(found.x)
         cost = self._program.cost(self._q, x) + self._constant
-        return Reply(x[self._shown], x[self._public], cost, found.bound + constant)
+        return Reply(x[self._shown], x[self._public], cost, found.bound + constant, scale=found.scale)
 
     def _tightened(self, x: Vector) -> Vector:
         """x with any hidden variables at their best."""

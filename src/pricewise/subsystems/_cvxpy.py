@@ -3,6 +3,7 @@
 import math
 import pickle
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -148,7 +149,7 @@ class CvxpySubsystem(ConvexSubsystem):
         with np.errstate(all="ignore"):
             used = np.concatenate([np.ravel(part.value) for part in parts])
         public = np.where((np.asarray(prices) >= 0) & (used < answer.public), used, answer.public)
-        return Reply(answer.x, public, answer.cost, answer.bound)
+        return replace(answer, public=public)
 
 
 def _assign(variables: list[Any], x: Vector) -> None:

@@ -23,6 +23,8 @@ class Reply:
         price, that of f(x) for an allocation. Leave it out only if `x` is optimal.
     slope : ndarray, optional
         For fixed public values or an allocation, a subgradient of the least cost with respect to them.
+    scale : float, optional
+        The size that errors in `cost` and `bound` are relative to. It matters only if the optimum is zero.
     """
 
     x: Any
@@ -30,6 +32,7 @@ class Reply:
     cost: float
     bound: float | None = None
     slope: Any = None
+    scale: float = 0.0
 
 
 @dataclass(frozen=True, eq=False, slots=True)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
+from itertools import product
 
 import numpy as np
 import scipy.sparse as sp
@@ -71,6 +72,24 @@ class Stage:
             return best
         if not explained and (proof := self._explain("failed", q, low, high, scale)[0]) is not None:
             return proof
+        return self._at_the_edge(q, low, high, scale)
+
+    def _at_the_edge(self, q: Vector, low: Vector, high: Vector, scale: float) -> Checked:
+        """Interior-point methods fail if the moving rows leave no interior, so let those give at a price."""
+        program, n = self.program, len(q)
+        if self._moving:
+            P = program.P
+            if P is not None:
+                P = sp.block_diag([sp.csr_array(P), sp.csr_array((2 * self._moving,) * 2)], "csr")
+            stage = Stage(replace(self._elastic.program, P=P))
+            steepness = max(scale, program.stiffness * program.size)
+            for fine, place in product((1e2, 1e4, 1e6), range(len(stage._makers))):
+                question = np.r_[q, np.full(2 * self._moving, fine * steepness)], low, high
+                found = stage._try(place, question, question, scale)
+                if not isinstance(found, str):
+                    found = check(program, q, low, high, scale, found.x[:n], found.multipliers)
+                    if found.violation <= 1e-7 and found.bound > -math.inf:
+                        return found
         raise Unsolved("no solver's answer passed the check")
 
     def _try(
