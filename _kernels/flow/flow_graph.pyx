@@ -148,13 +148,15 @@ cdef inline int octave(double weight) noexcept nogil:
 
 
 def drain(
-    const int[::1] tail, const int[::1] head, const double[::1] weight, double[::1] surplus,
+    const int[::1] tail, const int[::1] head, const double[::1] weight, double[::1] supply,
     double[::1] flow, int[::1] order, int[:, ::1] work,
 ):
-    """Cancel `surplus` by changing `flow` on a spanning forest of the heaviest arcs, ignoring bounds.
+    """Set `flow` on a spanning forest of the heaviest arcs so that it conserves, ignoring bounds.
 
-    Weights are ranked to a factor of two, and arcs of no weight are left out. `work` is 3 × nodes.
+    Weights are ranked to a factor of two, and arcs of no weight are left out. `supply` is overwritten,
+    and `work` is 3 × nodes.
     """
+    cdef double[::1] surplus = supply
     cdef int nodes = surplus.shape[0], used = 0, i, j, k, a, b, at
     cdef int[OCTAVES + 1] place
     cdef int[::1] parent = work[0], degree = work[1], arcs_xor = work[2]
@@ -183,16 +185,20 @@ def drain(
                 degree[head[j]] += 1
                 arcs_xor[tail[j]] ^= j
                 arcs_xor[head[j]] ^= j
+                flow[j] = 0
                 k += 1
                 if k == nodes:
                     break
+        for j in range(tail.shape[0]):
+            surplus[tail[j]] -= flow[j]
+            surplus[head[j]] += flow[j]
         # At a leaf, the exclusive or of its arcs is its one arc.
         for k in range(nodes):
             i = k
             while i <= k and degree[i] == 1:
                 j = arcs_xor[i]
                 a = tail[j] ^ head[j] ^ i
-                flow[j] += surplus[i] if tail[j] == i else -surplus[i]
+                flow[j] = surplus[i] if tail[j] == i else -surplus[i]
                 surplus[a] += surplus[i]
                 surplus[i], degree[i] = 0, 0
                 degree[a] -= 1

@@ -15,14 +15,23 @@ def multiply(
     const int[::1] low, const int[::1] high, const double[::1] weight, const double[::1] x, double[::1] out,
 ):
     """The product, by differences, which keeps light edges from drowning in heavy ones' rounding."""
-    cdef Py_ssize_t e
-    cdef double current
+    cdef Py_ssize_t block, e, k, edges = low.shape[0]
+    cdef int[4] a, b
+    cdef double[4] current
     with nogil:
         out[:] = 0
-        for e in range(low.shape[0]):
-            current = weight[e] * (x[low[e]] - x[high[e]])
-            out[low[e]] += current
-            out[high[e]] -= current
+        # Reading four edges before writing any keeps the loads from waiting on the stores.
+        for block in range(edges // 4):
+            for k in range(4):
+                e = 4 * block + k
+                a[k], b[k] = low[e], high[e]
+                current[k] = weight[e] * (x[a[k]] - x[b[k]])
+            for k in range(4):
+                out[a[k]] += current[k]
+                out[b[k]] -= current[k]
+        for e in range(edges - edges % 4, edges):
+            out[low[e]] += weight[e] * (x[low[e]] - x[high[e]])
+            out[high[e]] -= weight[e] * (x[low[e]] - x[high[e]])
 
 
 def merge_edges(
@@ -64,6 +73,16 @@ def gather_weights(const int[::1] edge_of, const double[::1] weight, double[::1]
         out[:] = 0
         for j in range(edge_of.shape[0]):
             out[edge_of[j]] += weight[j]
+
+
+def degrees(const int[::1] low, const int[::1] high, const double[::1] weight, double[::1] out):
+    """The diagonal."""
+    cdef Py_ssize_t e
+    with nogil:
+        out[:] = 0
+        for e in range(low.shape[0]):
+            out[low[e]] += weight[e]
+            out[high[e]] += weight[e]
 
 
 def breadth_first(const int[::1] starts, const int[::1] targets, int[::1] rank, int[::1] queue):
@@ -213,7 +232,8 @@ def eliminate(
 
     A node with more than `exact` neighbours leaves a random tree among them whose expectation is the
     clique (Gao, Kyng and Spielman, 2023). Pivots are sums of weights, so nothing cancels, and the last
-    node of each component is grounded. `links` is any number × 2 and `work` is 2 × nodes.
+    node of each component is grounded. A node's entries are padded to blocks of four, and each block has
+    an owner. `links` is any number × 2 and `work` is 2 × nodes.
     """
     cdef int nodes = inverse.shape[0], i, k, a, b, at, after, count, span, made = 0
     cdef int[::1] place = work[0]
@@ -226,7 +246,7 @@ def eliminate(
         for i in range(nodes):
             place[i] = pool.first[i] = -1
         for i in range(nodes):
-            if made > rows.shape[0] - nodes:
+            if made > rows.shape[0] - nodes - 4:
                 made = -1
                 break
             w, node, count = &shares[made], &rows[made], 0
@@ -248,7 +268,7 @@ def eliminate(
                 sort_by_weight(w, node, count)
             total = 0
             for a in range(count - 1, -1, -1):
-                place[node[a]], owners[made + a], heavier[a] = -1, i, total
+                place[node[a]], heavier[a] = -1, total
                 total += w[a]
             inverse[i] = 1 / total if total > 1e-300 else 0
             for a in range(count):
@@ -263,6 +283,11 @@ def eliminate(
                         b += k if heavier[b + k - 1] > mark else 0
                         span -= k
                     join(&pool, node[a], node[b], w[a] * heavier[a])
+            while count & 3:
+                node[count], w[count] = i, 0
+                count += 1
+            for at in range(made >> 2, (made + count) >> 2):
+                owners[at] = i
             made += count
     return made
 
@@ -271,14 +296,23 @@ def substitute(
     const int[::1] owners, const int[::1] rows, const double[::1] shares, const double[::1] inverse,
     const double[::1] rhs, double[::1] x,
 ):
-    """Solve with the factors. Flat loops over the entries avoid a mispredicted branch at each node."""
-    cdef Py_ssize_t i, at
+    """Solve with the factors. Flat loops over the blocks avoid a mispredicted branch at each node."""
+    cdef Py_ssize_t i, block, at
+    cdef int a, b, c, d
+    cdef double own
     with nogil:
         for i in range(x.shape[0]):
             x[i] = rhs[i]
-        for at in range(rows.shape[0]):
-            x[rows[at]] += shares[at] * x[owners[at]]
+        for block in range(owners.shape[0]):
+            at, own = 4 * block, x[owners[block]]
+            a, b, c, d = rows[at], rows[at + 1], rows[at + 2], rows[at + 3]
+            x[a] += shares[at] * own
+            x[b] += shares[at + 1] * own
+            x[c] += shares[at + 2] * own
+            x[d] += shares[at + 3] * own
         for i in range(x.shape[0]):
             x[i] *= inverse[i]
-        for at in range(rows.shape[0] - 1, -1, -1):
-            x[owners[at]] += shares[at] * x[rows[at]]
+        for block in range(owners.shape[0] - 1, -1, -1):
+            at = 4 * block
+            own = shares[at] * x[rows[at]] + shares[at + 1] * x[rows[at + 1]]
+            x[owners[block]] += own + (shares[at + 2] * x[rows[at + 2]] + shares[at + 3] * x[rows[at + 3]])

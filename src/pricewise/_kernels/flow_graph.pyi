@@ -11,5 +11,5 @@ def spread(
     starts: Indices, moves: Indices, targets: Indices, allowed: Mask, reached: Mask, queue: Indices
 ) -> None: ...
 def drain(
-    tail: Indices, head: Indices, weight: Vector, surplus: Vector, flow: Vector, order: Indices, work: Indices
+    tail: Indices, head: Indices, weight: Vector, supply: Vector, flow: Vector, order: Indices, work: Indices
 ) -> None: ...

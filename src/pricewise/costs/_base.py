@@ -70,44 +70,37 @@ class Cost:
     def _curves(self, arcs: Arcs) -> Curves:
         raise NotImplementedError
 
-    def _lower(self, arcs: Arcs, curves: Curves) -> Vector:
-        """The lower bounds that hold unless the user gives others."""
-        return curves.least
+    def _parameters(self) -> list[Parameter]:
+        return [item for item in vars(self).values() if isinstance(item, Parameter)]
 
     def _size(self) -> int | None:
         """The number of arcs, if the parameters tell."""
-        given = (item.value for item in vars(self).values() if isinstance(item, Parameter))
-        return next((len(value) for value in given if np.ndim(value) == 1), None)
+        return next((len(item.value) for item in self._parameters() if np.ndim(item.value) == 1), None)
 
-    def _price(self) -> "Cost | None":
-        """This cost, if it is linear."""
-        return None
+    def _is_linear(self) -> bool:
+        return False
 
-    def _laid_over(self, name: str, numbers: Any) -> tuple[Arcs, Curves, Vector, Any]:
+    def _laid_over(self, name: str, numbers: Any) -> tuple[Curves, Vector, Any]:
+        """The curves, a number for each, and the index that gives a scalar back for scalars."""
         array, size = real_array(name, numbers), self._size()
         arcs = Arcs(array.size if size is None else size)
-        return (
-            arcs,
-            self._curves(arcs),
-            arcs.vector(name, array),
-            0 if size is None and not array.ndim else ...,
-        )
+        return self._curves(arcs), arcs.vector(name, array), 0 if size is None and not array.ndim else ...
 
     def _derivative(self, order: int, flow: Any) -> Any:
-        _, curves, x, pick = self._laid_over("flow", flow)
+        curves, x, pick = self._laid_over("flow", flow)
         inside = np.clip(x, curves.least, curves.most)
         return np.where(x == inside, curves.derivative(order, inside), np.nan if order else np.inf)[pick]
 
     def _respond(self, drop: Any) -> tuple[Any, Any]:
-        arcs, curves, y, pick = self._laid_over("drop", drop)
-        flow, conjugate = curves.respond(y, self._lower(arcs, curves), curves.most)
+        curves, y, pick = self._laid_over("drop", drop)
+        flow, conjugate = curves.respond(y, curves.lower, curves.most)
         return flow[pick], conjugate[pick]
 
     def value(self, flow: Any) -> Any:
         """The cost φ(x) of each arc; infinite outside its domain."""
         return self._derivative(0, flow)
 
-    def slope(self, flow: Any) -> Any:
+    def derivative(self, flow: Any) -> Any:
         """The marginal cost φ′(x); NaN outside the domain."""
         return self._derivative(1, flow)
 
@@ -126,15 +119,21 @@ class Cost:
     def __add__(self, other: "Cost") -> "Cost":
         if not isinstance(other, Cost):
             return NotImplemented
-        if other._price():
+        if other._is_linear():
             return Priced(self, other)
-        if self._price():
+        if self._is_linear():
             return Priced(other, self)
         raise TypeError("only a Linear cost can be added to another; write any other sum as a Custom cost")
 
     def __repr__(self) -> str:
-        shown = (repr(item) for item in vars(self).values() if isinstance(item, Parameter))
-        return f"{type(self).__name__}({', '.join(shown)})"
+        return f"{type(self).__name__}({', '.join(map(repr, self._parameters()))})"
+
+
+def checked_cost(cost: Any) -> Cost:
+    if not isinstance(cost, Cost):
+        found = type(cost).__name__
+        raise TypeError(f"cost must come from pricewise.costs, such as Linear(unit_cost), not {found}")
+    return cost
 
 
 class Priced(Cost):
@@ -146,14 +145,11 @@ class Priced(Cost):
     def _curves(self, arcs: Arcs) -> Curves:
         return self._cost._curves(arcs).priced(self._linear._curves(arcs).price)
 
-    def _lower(self, arcs: Arcs, curves: Curves) -> Vector:
-        return self._cost._lower(arcs, curves)
+    def _parameters(self) -> list[Parameter]:
+        return [*self._cost._parameters(), *self._linear._parameters()]
 
-    def _size(self) -> int | None:
-        return self._cost._size() or self._linear._size()
-
-    def _price(self) -> Cost | None:
-        return self if self._cost._price() else None
+    def _is_linear(self) -> bool:
+        return self._cost._is_linear()
 
     def __repr__(self) -> str:
         return f"{self._cost!r} + {self._linear!r}"
@@ -175,4 +171,5 @@ def curves_of(
     for column, values in enumerate((price, weight, scale, exponent)):
         shape[:, column] = values
     kinds = np.full(size, np.where(weight == 0, LINEAR, kind), np.int8)
-    return Curves(kinds, shape, np.full(size, least, np.float64), np.full(size, most, np.float64))
+    least = np.full(size, least, np.float64)
+    return Curves(kinds, shape, least, np.full(size, most, np.float64), least)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from types import EllipsisType
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -9,9 +10,9 @@ import numpy as np
 from .._checks import label
 from .._types import Indices, Mask, Names, Vector
 
-Function: TypeAlias = Callable[[Vector], Any]
+Function: TypeAlias = Callable[..., Any]
 
-_ORDERS = ("value", "slope", "curvature")
+ORDERS = ("value", "derivative", "second_derivative")
 # Stands in for an infinite flow; its square is still finite.
 _FAR = 1e150
 
@@ -26,10 +27,12 @@ class Callables:
     """Functions that always receive a flow for every arc they were given, though only `used` ones count."""
 
     functions: tuple[Function, Function, Function | None]
+    weight: Vector
+    args: tuple[Vector, ...]
     least: Vector
     most: Vector
     names: Names
-    used: Indices | slice
+    used: Indices | EllipsisType = ...
 
     def only(self, keep: Mask) -> "Callables":
         return replace(self, used=np.arange(len(self.least))[self.used][keep])
@@ -41,10 +44,11 @@ class Callables:
         whole = np.clip(0.0, self.least, self.most)
         whole[self.used] = flow
         with np.errstate(all="ignore"):
-            out = np.asarray(function(whole), np.float64)
+            out = np.asarray(function(whole, *self.args), np.float64)
         if out.shape not in ((), whole.shape):
-            raise ValueError(f"Custom's {_ORDERS[order]} must return shape {whole.shape}, not {out.shape}")
-        return np.broadcast_to(out, whole.shape)[self.used]
+            raise ValueError(f"Custom's {ORDERS[order]} must return shape {whole.shape}, not {out.shape}")
+        with np.errstate(over="ignore"):
+            return (self.weight * out)[self.used]
 
     def _differenced_curvature(self, flow: Vector) -> Vector:
         room = np.minimum(flow - self.least[self.used], self.most[self.used] - flow)
@@ -70,7 +74,7 @@ class Callables:
             first = int(np.argmax(undefined))
             arc = label("arc", int(np.arange(len(self.least))[self.used][first]), self.names)
             raise ValueError(
-                f"Custom's {_ORDERS[order]} is NaN at a flow of {flow[first]:g} on {arc}; "
+                f"Custom's {ORDERS[order]} is NaN at a flow of {flow[first]:g} on {arc}; "
                 "give Custom the lower and upper ends of its domain"
             )
         return out

@@ -22,30 +22,35 @@ class Curves:
     shape: Vector
     least: Vector  # the domain, less the capacity itself for a queue
     most: Vector
+    lower: Vector  # the lower bound unless the user gives one
     custom: tuple[tuple[Indices, Callables], ...] = ()
     threads: int = 1
 
     @classmethod
     def join(cls, size: int, parts: Sequence[tuple[Indices, "Curves"]]) -> "Curves":
         """Parts that cover `size` arcs, each at its positions."""
-        kind, shape, least, most = np.empty(size, np.int8), np.empty((size, 4)), *np.empty((2, size))
+        kind, shape, ends = np.empty(size, np.int8), np.empty((size, 4)), np.empty((3, size))
         for at, part in parts:
-            kind[at], shape[at], least[at], most[at] = part.kind, part.shape, part.least, part.most
+            kind[at], shape[at], ends[:, at] = part.kind, part.shape, (part.least, part.most, part.lower)
         custom = tuple((at[arcs], functions) for at, part in parts for arcs, functions in part.custom)
-        return cls(kind, shape, least, most, custom)
+        return cls(kind, shape, ends[0], ends[1], ends[2], custom)
 
     def only(self, keep: Mask) -> "Curves":
         """The arcs that `keep` marks."""
         position = np.cumsum(keep) - 1
         custom = tuple((position[at[keep[at]]], f.only(keep[at])) for at, f in self.custom if keep[at].any())
         shape = self.shape.compress(keep, axis=0)
-        return Curves(self.kind[keep], shape, self.least[keep], self.most[keep], custom, self.threads)
+        ends = self.least[keep], self.most[keep], self.lower[keep]
+        return Curves(self.kind[keep], shape, *ends, custom, self.threads)
 
     def priced(self, price: Vector) -> "Curves":
         """These costs plus `price` × flow."""
         shape = self.shape.copy()
         shape[:, PRICE] += price
         return replace(self, shape=shape)
+
+    def threaded(self, threads: int) -> "Curves":
+        return replace(self, threads=threads)
 
     @property
     def price(self) -> Vector:

@@ -1,15 +1,15 @@
 """The costs that users name."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .._checks import label, positions, reject
-from .._types import Indices, Vector
+from .._checks import label, partition, reject
+from .._types import Indices
 from ._base import Arcs, Cost, Parameter, curves_of
-from ._callables import Callables, Function
+from ._callables import ORDERS, Callables, Function
 from ._curves import CUSTOM, LINEAR, POWER, QUADRATIC, QUEUEING, Curves
 
 
@@ -27,13 +27,12 @@ class Linear(Cost):
         self._unit_cost = Parameter("unit_cost", unit_cost)
 
     def _curves(self, arcs: Arcs) -> Curves:
-        return curves_of(arcs.size, LINEAR, price=self._unit_cost.over(arcs))
+        return replace(
+            curves_of(arcs.size, LINEAR, price=self._unit_cost.over(arcs)), lower=np.zeros(arcs.size)
+        )
 
-    def _lower(self, arcs: Arcs, curves: Curves) -> Vector:
-        return np.zeros(arcs.size)
-
-    def _price(self) -> Cost:
-        return self
+    def _is_linear(self) -> bool:
+        return True
 
 
 class Quadratic(Cost):
@@ -142,41 +141,26 @@ class Mixed(Cost):
             if not isinstance(chosen, slice | Iterable) or isinstance(chosen, str):
                 raise TypeError(f"Mixed's arcs must be a mask, a slice or a sequence, not {chosen!r}")
             if not isinstance(chosen, slice):
-                chosen = chosen.tolist() if isinstance(chosen, np.ndarray) else list(chosen)
+                chosen = chosen.copy() if isinstance(chosen, np.ndarray) else list(chosen)
             self._parts.append((chosen, cost))
 
     def _placed(self, arcs: Arcs) -> list[tuple[Indices, Cost]]:
-        placed = [(_positions_of(chosen, arcs), cost) for chosen, cost in self._parts]
-        times = np.bincount(
-            np.concatenate([np.empty(0, int), *(at for at, _ in placed)]), minlength=arcs.size
-        )
-        if (times != 1).any():
-            first = int(np.argmax(times != 1))
-            raise ValueError(f"Mixed gives {label('arc', first, arcs.names)} {times[first]} costs, not one")
-        return placed
+        selections = [_without_names(chosen, arcs) for chosen, _ in self._parts]
+        places = partition("Mixed", selections, arcs.size, "arc", arcs.names)
+        return [(at, cost) for at, (_, cost) in zip(places, self._parts, strict=True)]
 
     def _curves(self, arcs: Arcs) -> Curves:
         return Curves.join(arcs.size, [(at, cost._curves(arcs.at(at))) for at, cost in self._placed(arcs)])
-
-    def _lower(self, arcs: Arcs, curves: Curves) -> Vector:
-        lower = np.empty(arcs.size)
-        for at, cost in self._placed(arcs):
-            lower[at] = cost._lower(arcs.at(at), replace(curves, least=curves.least[at]))
-        return lower
 
     def __repr__(self) -> str:
         return f"Mixed({', '.join(repr(cost) for _, cost in self._parts)})"
 
 
-def _positions_of(chosen: Any, arcs: Arcs) -> Indices:
-    if isinstance(chosen, slice):
-        return np.arange(arcs.size)[chosen]
-    if chosen and isinstance(chosen[0], bool | np.bool_):
-        if len(chosen) != arcs.size:
-            raise ValueError(f"Mixed's mask must have an entry for each arc ({arcs.size}), not {len(chosen)}")
-        return np.flatnonzero(chosen)
-    if arcs.names is None or not chosen or isinstance(chosen[0], int | np.integer):
-        return positions("Mixed's arcs", chosen, arcs.size, "arc")
+def _without_names(chosen: Any, arcs: Arcs) -> Any:
+    if arcs.names is None or isinstance(chosen, slice) or not len(chosen):
+        return chosen
+    if isinstance(chosen[0], int | np.integer | np.bool_):
+        return chosen
     place = {name: j for j, name in enumerate(arcs.names)}
     for name in chosen:
         if name not in place:
@@ -185,45 +169,64 @@ def _positions_of(chosen: Any, arcs: Arcs) -> Indices:
 
 
 class Custom(Cost):
-    """Any convex, differentiable cost, from NumPy functions.
+    """``weight * value(x, *args)`` for a convex, differentiable function of your own.
 
     Parameters
     ----------
-    value, slope, curvature : callable
-        φ, φ′ and φ″. Each takes an array with a flow for every arc that has this cost, in their order,
-        and returns an array of that shape. Without `curvature`, differences of `slope` stand in.
+    value, derivative, second_derivative : callable
+        Each takes an array with a flow for every arc that has this cost, then `args`, and returns an
+        array like it. Without `second_derivative`, differences of `derivative` stand in.
+    weight : float or array
+    args : sequence of (float or array)
+        Parameters by arc.
     lower, upper : float or array
         The ends of the domain. The cost may be infinite at them.
+
+    Raises
+    ------
+    ValueError
+        From `NetworkFlow`, if samples show that the function is not convex, or that `derivative` is
+        not its own.
 
     Examples
     --------
     >>> import numpy as np
     >>> from pricewise.costs import Custom
-    >>> Custom(np.cosh, np.sinh).response([0.0, 1.0]).round(4)
-    array([0.    , 0.8814])
+    >>> Custom(np.cosh, np.sinh).response([1.0, 2.0]).round(4)
+    array([0.8814, 1.4436])
     """
 
     def __init__(
         self,
         value: Function,
-        slope: Function,
-        curvature: Function | None = None,
+        derivative: Function,
+        second_derivative: Function | None = None,
+        weight: Any = 1.0,
         *,
+        args: Sequence[Any] = (),
         lower: Any = -np.inf,
         upper: Any = np.inf,
     ) -> None:
-        self._functions = value, slope, curvature
-        for name, function in (("value", value), ("slope", slope), ("curvature", curvature)):
-            if not callable(function) and (function is not None or name != "curvature"):
+        self._functions = value, derivative, second_derivative
+        for name, function in zip(ORDERS, self._functions, strict=True):
+            if not callable(function) and (function is not None or name != ORDERS[2]):
                 raise TypeError(f"Custom's {name} must be callable, not {type(function).__name__}")
+        if not isinstance(args, tuple | list):
+            raise TypeError(f"args must be a tuple of parameters, not {type(args).__name__}")
+        self._args = [Parameter(f"args[{k}]", item) for k, item in enumerate(args)]
+        self._weight = Parameter("weight", weight, least=0, strict=True)
         self._least = Parameter("lower", lower, finite=False)
         self._most = Parameter("upper", upper, finite=False)
+
+    def _parameters(self) -> list[Parameter]:
+        return [*super()._parameters(), *self._args]
 
     def _curves(self, arcs: Arcs) -> Curves:
         least, most = self._least.over(arcs), self._most.over(arcs)
         if not (least < most).all():
             reject("Custom's lower", least, least >= most, "below its upper", "arc", arcs.names)
-        functions = Callables(self._functions, least, most, arcs.names, slice(None))
+        args = tuple(item.over(arcs) for item in self._args)
+        functions = Callables(self._functions, self._weight.over(arcs), args, least, most, arcs.names)
         _check_convex(functions, arcs)
         curves = curves_of(arcs.size, CUSTOM, least=least, most=most)
         return replace(curves, custom=((np.arange(arcs.size), functions),))
@@ -244,6 +247,6 @@ def _check_convex(functions: Callables, arcs: Arcs) -> None:
         if bad.any():
             j = int(np.argmax(bad))
             raise ValueError(
-                f"Custom's value is not convex, or slope is not its derivative, between flows of "
+                f"Custom's value is not convex, or derivative is not its own, between flows of "
                 f"{points[k][j]:g} and {points[k + 1][j]:g} on {label('arc', j, arcs.names)}"
             )

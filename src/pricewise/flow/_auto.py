@@ -7,27 +7,43 @@ import numpy as np
 from .._driver import Steps
 from .._types import Vector
 from ._core import Core
-from ._feasible import recover, survey
+from ._feasible import endless_cycle, presume, recover, survey
 from ._graph import Pause, by_move
 from ._interior import InteriorPoint
 from ._judge import FlowJudge
 
-# Steps without a better gap or a smaller error, before the method gives up.
+# Steps without a better gap or a smaller error, before an attempt ends.
 _PATIENCE = 10
+_ATTEMPTS = 8
 # The relative error from which a linear problem's exact answer is sought.
 _ROUND_FROM = 1e-4
+# The arcs that a first search for a feasible flow may sweep over.
+_SURVEY_EFFORT = 100_000
+# Above this many arcs, iterates are judged only as often as their error falls a hundredfold.
+_JUDGE_ALL = 20_000
 
 
 def auto(judge: FlowJudge, flow: Vector | None, potentials: Vector | None, pause: Pause) -> Steps:
     """Solve from a warm `flow` and `potentials`, either of which may be missing."""
-    network = judge.network
+    network, graph = judge.network, judge.network.graph
     if flow is None and potentials is not None:
         flow = np.nan_to_num(network.dual(potentials)[1], posinf=0.0, neginf=0.0)
-    found = survey(judge, network.clip(0.0) if flow is None else flow, pause)
+    start = network.clip(0.0 if flow is None else flow)
+    sweeps = max(2, _SURVEY_EFFORT // (1 + graph.arcs))
+    routed = graph.push(start, graph.surplus(start, network.supply), network.lower, network.upper, sweeps)
+    if not routed and potentials is None and not endless_cycle(network, pause):
+        # A maximum flow scales worse than the steps do, and is needed only if they run into trouble.
+        core = Core(network, presume(network, start))
+        point = InteriorPoint(core.network, start[core.free])
+        point.start_cold()
+        yield from _follow(judge, core, point, pause)
+        start = judge.latest_flow if judge.flow is None else judge.flow
+
+    found = survey(judge, start, pause)
     if found is None:
         return
     core = Core(network, found)
-    judge.offer_potentials(core.whole_potentials(np.zeros(network.graph.nodes), pause), pause)
+    judge.offer_potentials(core.whole_potentials(np.zeros(graph.nodes), pause), pause)
     if core.network is not network:
         judge.offer_flow(core.whole_flow(found.flow[core.free]))
     if flow is not None and potentials is not None:
@@ -41,33 +57,38 @@ def auto(judge: FlowJudge, flow: Vector | None, potentials: Vector | None, pause
         point.start_warm(judge.flow[core.free], judge.potentials, abs(judge.objective - judge.bound))
         yield from _follow(judge, core, point, pause)
     point.start_cold()
-    yield from _follow(judge, core, point, pause)
+    for _ in range(_ATTEMPTS):
+        yield from _follow(judge, core, point, pause)
+        if judge.gap < 1e-6 and not point.lost():
+            return
+        point.start_bolder()
 
 
 def _follow(judge: FlowJudge, core: Core, point: InteriorPoint, pause: Pause) -> Steps:
-    """Step until progress ends, showing the judge a conserving flow and potentials each time."""
+    """Step until progress ends, showing the judge conserving flows and potentials on the way."""
     inner = core.network
     linear = bool(inner.linear.all())
-    least_error = least_gap = math.inf
+    least_error = least_gap = judged = math.inf
     idle = roundings = 0
-    while idle < _PATIENCE and (figures := point.step()) is not None:
-        judge.latest_flow = core.whole_flow(point.flow.copy())
+    while idle < _PATIENCE and not point.lost() and (figures := point.step()) is not None:
+        judge.latest_flow, judge.latest_potentials = core.whole_flow(point.flow.copy()), point.potentials
         error = point.error / (judge.size(point.stake) or 1.0)
         if linear and error <= max(_ROUND_FROM, 100 * judge.tol):
             roundings += 1
             _round_off(judge, core, point, pause)
-        if not judge.verdict():
+        due = inner.graph.arcs <= _JUDGE_ALL or error <= max(10 * judge.tol, 0.01 * judged) or point.one_step
+        if due and not judge.verdict():
+            judged = error
             judge.offer_potentials(core.whole_potentials(point.potentials, pause), pause)
             # An exact answer is worth a few more steps.
-            if not 0 < roundings < _PATIENCE:
-                judge.offer_flow(core.whole_flow(inner.graph.drain(point.flow, inner.supply, point.weight)))
+            if point.unmet < 0.1 and not 0 < roundings < _PATIENCE:
+                flow = core.whole_flow(inner.graph.drain(point.flow, inner.supply, point.weight))
+                if not judge.offer_flow(flow) and error <= judge.tol:
+                    recover(judge, judge.latest_flow, pause)
         closing = point.error < 0.9 * least_error and error > 1e-4 * judge.tol
         idle = 0 if closing or judge.gap < 0.9 * least_gap else idle + 1
         least_error, least_gap = min(least_error, point.error), min(least_gap, judge.gap)
         yield figures
-        if point.outgrown():
-            point.start_cold()
-            least_error, idle, roundings = math.inf, 0, 0
 
 
 def _round_off(judge: FlowJudge, core: Core, point: InteriorPoint, pause: Pause) -> None:

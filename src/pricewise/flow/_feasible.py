@@ -41,6 +41,12 @@ class Survey:
     forced: Mask  # the arcs that carry the same in every feasible flow
 
 
+def presume(network: Network, flow: Vector) -> Survey:
+    """What a survey would show if only equal bounds held any arc still."""
+    fixed = network.lower == network.upper
+    return Survey(flow, by_move(~fixed, ~fixed), np.zeros(network.graph.nodes, np.int32), 1, fixed)
+
+
 def survey(judge: FlowJudge, start: Vector, pause: Pause) -> Survey | None:
     """Route the supplies from `start`. If there is no optimum, give the judge the proof and return None."""
     network, graph = judge.network, judge.network.graph
@@ -61,7 +67,7 @@ def survey(judge: FlowJudge, start: Vector, pause: Pause) -> Survey | None:
         judge.certificate = _overfull_cut(network, found)
     if not judge.certificate:
         judge.offer_flow(flow)
-        judge.certificate = _endless_cycle(network, pause)
+        judge.certificate = endless_cycle(network, pause)
     return None if judge.certificate else found
 
 
@@ -127,7 +133,8 @@ def _overfull_cut(network: Network, found: Survey) -> Cut | None:
     return Cut(cut.nodes, cut.arcs, cut.supply, cut.least, cut.most, 0.0)
 
 
-def _endless_cycle(network: Network, pause: Pause) -> Cycle | None:
+def endless_cycle(network: Network, pause: Pause) -> Cycle | None:
+    """A cycle of negative cost that no bound limits."""
     length = network.endless
     if length is None or length.min() >= 0:
         return None

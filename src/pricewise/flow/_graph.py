@@ -90,20 +90,27 @@ class Graph:
         return reached
 
     def drain(self, flow: Vector, supply: Vector, weight: Vector) -> Vector:
-        """A flow that conserves, whatever its bounds, and differs only on a forest of heavy arcs."""
+        """Without self-loops: a flow that conserves, bounds aside, changed only on a heavy forest."""
         out, buffers = flow.copy(), (_ints(self.arcs), _ints(3, self.nodes))
-        flow_graph.drain(self.tail, self.head, weight, self.surplus(flow, supply), out, *buffers)
+        flow_graph.drain(self.tail, self.head, weight, supply.copy(), out, *buffers)
         return out
 
     def route(
         self, flow: Vector, supply: Vector, lower: Vector, upper: Vector, pause: Pause
     ) -> tuple[Vector, Vector]:
         """From a `flow` within the bounds, one that leaves the least surplus; and that surplus."""
-        out, surplus, work = flow.copy(), self.surplus(flow, supply), _ints(3, self.nodes)
-        sweeps = 1 + _MOVES_BETWEEN_PAUSES // (4 * self.arcs + self.nodes)
-        while not flow_paths.push_relabel(*self._moves, lower, upper, out, surplus, sweeps, work):
+        out, surplus = flow.copy(), self.surplus(flow, supply)
+        while not self.push(
+            out, surplus, lower, upper, 1 + _MOVES_BETWEEN_PAUSES // (4 * self.arcs + self.nodes)
+        ):
             pause()
         return out, surplus
+
+    def push(self, flow: Vector, surplus: Vector, lower: Vector, upper: Vector, sweeps: int) -> bool:
+        """Part of `route`, in place; whether so many `sweeps` finished it."""
+        return flow_paths.push_relabel(
+            *self._moves, lower, upper, flow, surplus, sweeps, _ints(3, self.nodes)
+        )
 
     def settle(self, potentials: Vector, length: Vector, pause: Pause) -> tuple[Vector, Indices]:
         """The least potentials above these that drop by at most its `length` along each move.

@@ -19,9 +19,9 @@ from ._network import Network
 # The rows of the state, as the kernels name them.
 X, V, SL, SU, ZL, ZU, SLOPE, RISE, W, PULL, DX, DZL, DZU = range(13)
 _NO_BOUND = 1e100
-_PREDICTOR_RTOL = 0.1
-_CORRECTOR_RTOL = 0.1
-_TIGHT_RTOL = 1e-3
+# How far each linear solve cuts its error. Curvature forgives a rough step; linear costs and the
+# quadratic convergence of a problem without bounds repay a better one.
+_ROUGH, _FINE, _EXACT = 0.25, 2e-2, 1e-9
 _TO_BOUNDARY = 0.99
 _INSET = 0.3
 _LEAST_CURVATURE = 1e-2
@@ -37,12 +37,17 @@ class InteriorPoint:
         self._upper = np.where(network.upper < _NO_BOUND, network.upper, np.inf)
         self._bounds = int(np.isfinite(self._lower).sum() + np.isfinite(self._upper).sum())
         self._all_linear = bool(network.linear.all())
-        self._one_step = not self._bounds and bool((network.curves.kind == QUADRATIC).all())
+        self.one_step = not self._bounds and bool((network.curves.kind == QUADRATIC).all())
+        self._rtol = (
+            _EXACT if self.one_step else _ROUGH if self._bounds and not network.linear.any() else _FINE
+        )
         self._state = np.zeros((13, graph.arcs))
-        self._typical = self._typical_flow(feasible)
+        used = np.count_nonzero(feasible)
+        self._typical = float(np.abs(feasible).sum()) / used if used else network.smallest_flow or 1.0
         self._largest = max(self._typical, float(np.abs(feasible).max()))
         self.potentials = np.zeros(graph.nodes)
         self.slackness = self.error = math.inf
+        self._boldness = 1.0
 
     @property
     def flow(self) -> Vector:
@@ -58,25 +63,20 @@ class InteriorPoint:
         """Σ |flow × marginal cost|, a rough size of the objective."""
         return dot(np.abs(self._state[X]), np.abs(self._state[SLOPE]))
 
-    def _typical_flow(self, feasible: Vector) -> float:
-        """The size of the flows that the supplies and bounds force, or else that the costs invite."""
-        if feasible.any():
-            return float(np.abs(feasible).sum()) / np.count_nonzero(feasible)
-        wanted, _ = self._network.curves.respond(np.zeros(len(feasible)), self._lower, self._upper)
-        sizes = np.abs(np.concatenate([wanted, self._upper - self._lower]))
-        sizes = sizes[(sizes > 0) & (sizes < np.inf)]
-        return float(sizes.min()) if len(sizes) else 1.0
+    def lost(self) -> bool:
+        """Whether the start was too small: steps jam before the flow conserves, or flows far outgrow it."""
+        return self._short_steps >= 2 or (
+            not self.one_step and 100 * self._largest < np.abs(self.flow).max() < _NO_BOUND
+        )
 
-    def outgrown(self) -> bool:
-        """Whether negative costs have drawn flows far above the scale that the start assumed.
-
-        If so the scale is raised, for a new start.
-        """
-        largest = float(np.abs(self.flow).max())
-        if self._one_step or not 100 * self._largest < largest < _NO_BOUND:
-            return False
-        self._typical = self._largest = 100 * largest
-        return True
+    def start_bolder(self) -> None:
+        """Start again, at the scale of flows and potentials that the last attempt came upon."""
+        largest = float(np.abs(np.nan_to_num(self.flow)).max())
+        if self._short_steps < 2:
+            self._typical = self._largest = min(100 * max(largest, self._largest), _NO_BOUND)
+        else:
+            self._boldness *= 1e3
+        self.start_cold()
 
     def _place(self, flow: Vector, inset: Vector) -> None:
         state = self._state
@@ -91,16 +91,28 @@ class InteriorPoint:
         state = self._state
         state[ZL], state[ZU] = level / state[SL], level / state[SU]
         self._level, self.slackness = level, level * self._bounds
+        self.unmet, self._short_steps = 1.0, 0  # the share of the first surplus that is left
 
     def start_cold(self) -> None:
+        """Start a typical flow away from the bounds, or less on an arc where that would cost far more."""
         network, state = self._network, self._state
+        curves, rest = network.curves, network.clip(0.0)
         self.potentials = np.zeros(network.graph.nodes)
-        self._place(network.clip(0.0), np.full(network.graph.arcs, self._typical))
-        slack = np.minimum(state[SL], state[SU])
-        if slack.max() > self._typical:
+        inset = np.full(network.graph.arcs, self._typical)
+        for _ in range(2):
+            self._place(rest, inset)
+            slack = np.minimum(state[SL], state[SU])
             # An arc far from its bounds starts with the chord up to a typical flow.
-            state[V] = network.curves.derivative(1, state[X] + self._typical * (slack > 2 * self._typical))
-        self._centre(float(np.mean(np.abs(state[V]) * np.minimum(slack, self._typical))) or self._typical)
+            if (far := slack > 2 * inset).any():
+                state[V] = curves.derivative(1, state[X] + inset * far)
+            sample = np.sort(np.abs(state[V, :: 1 + len(rest) // 500]))
+            steep = 100 * self._boldness * float(sample[len(sample) // 2])
+            if self._all_linear or not 0 < steep < (np.abs(state[V] - curves.price)).max():
+                break
+            reach = np.abs(curves.respond(curves.price + steep, self._lower, self._upper)[0] - rest)
+            inset = np.where(reach > 0, np.minimum(inset, reach), inset)
+        level = dot(np.abs(state[V]), np.minimum(slack, inset)) / len(rest)
+        self._centre(self._boldness * (level or self._typical))
 
     def start_warm(self, flow: Vector, potentials: Vector, gap: float) -> None:
         """Start near a feasible `flow` and `potentials`, as far inside as their `gap` calls for."""
@@ -124,43 +136,32 @@ class InteriorPoint:
         network.curves.chords(state[X], state[V], state[SLOPE], state[RISE])
         rhs = network.supply.copy()
         # Without some curvature, flow round a cycle that costs nothing would grow without end.
-        least = _LEAST_CURVATURE * self._level / self._typical**2
-        kernels.weigh(*ends, self.potentials, 0.0 if self._one_step else least, state, rhs)
+        least = 0.0 if self.one_step else _LEAST_CURVATURE * self._level / self._typical**2
+        kernels.weigh(*ends, self.potentials, least, state, rhs)
         self._laplacian.update(state[W])
-        rtol = (
-            1e-11
-            if self._one_step
-            else _TIGHT_RTOL
-            if self._all_linear or not self._bounds
-            else _PREDICTOR_RTOL
-        )
-        change, count, _ = self._laplacian.solve(rhs, rtol=rtol)
+        change, count, _ = self._laplacian.solve(rhs, self._rtol)
         primal, dual, by_slack, by_price, by_both, bend = kernels.direction(*ends, change, state)
         if self._bounds:
             a, b = self._lengths(primal, dual, 1.0)
-            left = max(self.slackness + a * by_slack + b * by_price + a * b * by_both, 0.0)
-            target = self._level * min(max((left / self.slackness) ** 3, 1e-4), 1.0)
+            left = (self.slackness + a * by_slack + b * by_price + a * b * by_both) / self.slackness
+            target = self._level * min(max(left, 0.05), 1.0) ** 3
             rhs = network.supply.copy()
             kernels.aim(*ends, target, 1.0 if min(a, b) > 0.1 else a * b, state, rhs)
-            change, more, _ = self._laplacian.solve(
-                rhs, rtol=_TIGHT_RTOL if self._all_linear else _CORRECTOR_RTOL, start=change
-            )
+            change, more, _ = self._laplacian.solve(rhs, self._rtol, change)
             count += more
             primal, dual, *_, bend = kernels.direction(*ends, change, state)
-        if not math.isfinite(bend + primal + dual):
+        if not (math.isfinite(bend + primal + dual) and np.isfinite(change).all()):
             return None
         a, b = self._lengths(primal, dual, _TO_BOUNDARY)
         self.slackness = kernels.advance(self._lower, self._upper, a, b, state)
         self.potentials = self.potentials + b * change
-        self._level = (
-            self.slackness / self._bounds
-            if self._bounds
-            else max(min(0.1 * self._level, bend), 1e-3 * self._level)
-        )
-        self.error = self.slackness + bend
-        if not 1e-290 < self._level < math.inf:
-            return None
-        return {"step": min(a, b), "cg_iterations": count}
+        self.error, self.unmet = self.slackness + bend, self.unmet * (1 - a)
+        self._short_steps = self._short_steps + 1 if a < 0.02 and self.unmet > 1e-9 else 0
+        if self._bounds:
+            self._level = self.slackness / self._bounds
+        else:
+            self._level = min(max(bend, 1e-3 * self._level), 0.1 * self._level)
+        return {"step": min(a, b), "cg_iterations": count} if 1e-290 < self._level < math.inf else None
 
     def _lengths(self, primal: float, dual: float, fraction: float) -> tuple[float, float]:
         if not self._all_linear:

@@ -37,7 +37,9 @@ class FlowJudge:
         if not (size < math.inf and self._conserves(flow, np.abs(graph.surplus(flow, network.supply)))):
             return False
         objective = float(cost.sum())
-        if objective < self.objective + preferred * 0.1 * self.tol * size:
+        # A cost below the bound is owed to rounding, and is no better for being lower.
+        best = max(self.objective, 2 * self.bound - self.objective) if self.flow is not None else math.inf
+        if max(objective, 2 * self.bound - objective) < best + preferred * 0.1 * self.tol * size:
             self.flow, self.objective, self._size = flow, objective, size
         return True
 
@@ -47,9 +49,7 @@ class FlowJudge:
         allowed = 2 * ROUNDING * np.abs(self.network.supply)
         if (np.bincount(graph.component, error - allowed) <= 0).all():
             return True
-        allowed += np.bincount(
-            graph.tail, 2 * ROUNDING * np.abs(flow) * (graph.tail != graph.head), graph.nodes
-        )
+        allowed += np.bincount(graph.tail, 16 * EPS * np.abs(flow) * (graph.tail != graph.head), graph.nodes)
         return bool((np.bincount(graph.component, error - allowed) <= 0).all())
 
     def offer_potentials(self, potentials: Vector, pause: Pause) -> None:
@@ -83,10 +83,8 @@ class FlowJudge:
     @cached_property
     def _least_size(self) -> float:
         """What stands in for the size of a cost that is zero at the optimum: a millionth of what the
-        smallest supply costs on the cheapest arc that is not free."""
-        network = self.network
-        supplies = np.abs(network.supply[network.supply != 0])
-        amount = float(supplies.min()) if len(supplies) else 1.0 if network.curves.custom else 0.0
+        smallest flow costs on the cheapest arc that is not free."""
+        network, amount = self.network, self.network.smallest_flow
         with np.errstate(over="ignore", invalid="ignore"):
             rest = network.curves.derivative(0, network.clip(0.0))
             costs = np.abs(network.curves.derivative(0, network.clip(amount)) - rest)
@@ -135,4 +133,4 @@ class FlowJudge:
         return {"objective": self.objective, "bound": self.bound, "gap": self.gap}
 
     def current_prices(self) -> Vector:
-        return self.latest_potentials.copy()
+        return self.latest_potentials - self.latest_potentials[self.network.graph.ground]

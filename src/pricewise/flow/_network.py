@@ -41,6 +41,16 @@ class Network:
         return self.curves.kind == LINEAR
 
     @cached_property
+    def smallest_flow(self) -> float:
+        """The least amount that the data name: a supply, or else a bound or a cheapest flow; or 0."""
+        sizes = np.abs(self.supply)
+        if not sizes.any():
+            wanted, _ = self.curves.respond(np.zeros(self.graph.arcs), self.lower, self.upper)
+            sizes = np.abs(np.concatenate([wanted, self.lower, self.upper]))
+        sizes = sizes[(sizes > 1e-100) & (sizes < 1e100)]
+        return float(sizes.min()) if len(sizes) else 0.0
+
+    @cached_property
     def endless(self) -> Vector | None:
         """For each move, the cost of a unit far along it; None if bounds or costs stop every move."""
         return self._lengths_beyond(np.inf)
@@ -50,10 +60,13 @@ class Network:
         """As `endless`, but a bound that dwarfs the supplies also counts as none."""
         if not self.linear.any():
             return None
-        widths = self.upper - self.lower
-        scale = max(np.abs(self.supply).max(), np.abs(self.clip(0.0)).max())
-        length = self._lengths_beyond(1e4 * (scale or widths.min(initial=np.inf, where=widths > 0)))
-        return None if length is None or (self.endless is not None and (length == self.endless).all()) else length
+        scale = max(np.abs(self.supply).max(), np.abs(self.clip(0.0)).max(), self.smallest_flow)
+        length = self._lengths_beyond(1e4 * scale or np.inf)
+        return (
+            None
+            if length is None or (self.endless is not None and (length == self.endless).all())
+            else length
+        )
 
     def _lengths_beyond(self, far: float) -> Vector | None:
         if not (self.linear.any() or self.curves.custom):

@@ -9,18 +9,17 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._checks import choice, distinct_names, label, positions, real_array, reject, vector
+from .._checks import choice, distinct_names, real_array, vector
 from .._driver import Callback, Driver, TimeUp
 from .._result import Result, Status
 from .._threads import kernel_threads
 from .._types import Vector
 from ..costs import Cost
-from ..costs._base import Arcs
+from ..costs._base import Arcs, checked_cost
 from ..steps import _as_rule, _Rule
 from . import _sources
 from ._auto import auto
 from ._feasible import balance, recover
-from ._graph import Graph
 from ._judge import FlowJudge
 from ._network import ROUNDING, Network
 from ._potentials import potential_updates
@@ -75,14 +74,10 @@ class NetworkFlow:
         supplies = vector("supply", supply, nodes, "node", names, default=0.0)
         single = getattr(supply, "dtype", None) == np.float32
         self._rounding = float(np.finfo(np.float32).eps) if single else ROUNDING
-        tails, heads = positions("tail", tail, nodes, "node"), positions("head", head, nodes, "node")
-        if len(tails) != len(heads):
-            raise ValueError(f"tail and head must be equally long, not {len(tails)} and {len(heads)}")
-        if max(nodes, len(tails)) >= 2**29:
-            raise ValueError("a network must have fewer than 2**29 nodes and arcs")
-        graph = Graph(tails.astype(np.int32), heads.astype(np.int32), nodes)
+        graph = _sources.checked_graph(tail, head, nodes)
         arcs = Arcs(graph.arcs, distinct_names("arc_names", arc_names, graph.arcs, "arc"))
-        self._network = _bounded(graph, supplies, _sources.checked_cost(cost), arcs, lower, upper)
+        curves = checked_cost(cost)._curves(arcs)
+        self._network = Network(graph, supplies, curves, *_sources.bounds(curves, arcs, lower, upper))
         self._labels = Labels(graph.tail, graph.head, supplies, names, arcs.names)
 
     @classmethod
@@ -196,7 +191,7 @@ class NetworkFlow:
 
         network = self._network
         supply, imbalance = balance(network.graph, network.supply, self._rounding)
-        curves = replace(network.curves, threads=kernel_threads(threads))
+        curves = network.curves.threaded(kernel_threads(threads))
         judge = FlowJudge(replace(network, supply=supply, curves=curves), self._labels, driver.tol)
         judge.certificate = imbalance
         if method == "auto":
@@ -253,32 +248,6 @@ def _count_nodes(supply: Any, names: Any) -> int:
     return shape[0]
 
 
-def _bounded(graph: Graph, supply: Vector, cost: Cost, arcs: Arcs, lower: Any, upper: Any) -> Network:
-    curves = cost._curves(arcs)
-    low, high = cost._lower(arcs, curves), curves.most
-    if lower is not None:
-        given = arcs.vector("lower", lower, -np.inf, finite=False)
-        if isinstance(lower, Mapping):
-            given = np.where([name in lower for name in arcs.names or range(arcs.size)], given, low)
-        low = np.maximum(given, curves.least)
-    if upper is not None:
-        high = np.minimum(arcs.vector("upper", upper, np.inf, finite=False), high)
-    if (low == np.inf).any():
-        reject("lower", low, low == np.inf, "below infinity", "arc", arcs.names)
-    if (high == -np.inf).any():
-        reject("upper", high, high == -np.inf, "above minus infinity", "arc", arcs.names)
-    empty = low > high
-    if not empty.any() and (fixed := low == high).any():
-        empty = fixed & (curves.derivative(0, np.clip(0.0, low, high)) == np.inf)
-    if empty.any():
-        j = int(np.argmax(empty))
-        raise ValueError(
-            f"lower and upper leave {label('arc', j, arcs.names)} no flow of finite cost: "
-            f"it must be at least {low[j]:g} and at most {high[j]:g}"
-        )
-    return Network(graph, supply, curves, low, high)
-
-
 def _finish(judge: FlowJudge, seconds: float) -> None:
     """Make the last iterate feasible, if that can be done in about so many `seconds`."""
     deadline = time.perf_counter() + seconds
@@ -288,6 +257,7 @@ def _finish(judge: FlowJudge, seconds: float) -> None:
             raise TimeUp
 
     with contextlib.suppress(TimeUp):
+        judge.offer_potentials(judge.latest_potentials, pause)
         recover(judge, judge.latest_flow, pause)
 
 

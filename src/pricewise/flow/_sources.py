@@ -1,23 +1,52 @@
-"""The constructor's arguments, from an incidence matrix or a NetworkX graph."""
+"""The constructor's checks, and its arguments from an incidence matrix or a NetworkX graph."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from .._checks import label, vector
+from .._checks import label, positions, reject, vector
 from .._sparse import finite_csr
 from .._types import Indices, Vector
 from ..costs import Cost, Linear
-from ..costs._base import Arcs
+from ..costs._base import Arcs, checked_cost
 from ..costs._curves import Curves
+from ._graph import Graph
 
 
-def checked_cost(cost: Any) -> Cost:
-    if not isinstance(cost, Cost):
-        raise TypeError(
-            f"cost must come from pricewise.costs, such as Linear(unit_cost), not {type(cost).__name__}"
+def checked_graph(tail: Any, head: Any, nodes: int) -> Graph:
+    tails, heads = positions("tail", tail, nodes, "node"), positions("head", head, nodes, "node")
+    if len(tails) != len(heads):
+        raise ValueError(f"tail and head must be equally long, not {len(tails)} and {len(heads)}")
+    if max(nodes, len(tails)) >= 2**27:
+        raise ValueError("a network must have fewer than 2**27 nodes and arcs")
+    return Graph(tails.astype(np.int32), heads.astype(np.int32), nodes)
+
+
+def bounds(curves: Curves, arcs: Arcs, lower: Any, upper: Any) -> tuple[Vector, Vector]:
+    """The user's bounds within the costs' domains."""
+    low, high = curves.lower, curves.most
+    if lower is not None:
+        given = arcs.vector("lower", lower, -np.inf, finite=False)
+        if isinstance(lower, Mapping):
+            given = np.where([name in lower for name in arcs.names or range(arcs.size)], given, low)
+        low = np.maximum(given, curves.least)
+    if upper is not None:
+        high = np.minimum(arcs.vector("upper", upper, np.inf, finite=False), high)
+    if (low == np.inf).any():
+        reject("lower", low, low == np.inf, "below infinity", "arc", arcs.names)
+    if (high == -np.inf).any():
+        reject("upper", high, high == -np.inf, "above minus infinity", "arc", arcs.names)
+    empty = low > high
+    if not empty.any() and (fixed := low == high).any():
+        empty = fixed & (curves.derivative(0, np.clip(0.0, low, high)) == np.inf)
+    if empty.any():
+        j = int(np.argmax(empty))
+        raise ValueError(
+            f"lower and upper leave {label('arc', j, arcs.names)} no flow of finite cost: "
+            f"it must be at least {low[j]:g} and at most {high[j]:g}"
         )
-    return cost
+    return low, high
 
 
 def incidence_ends(incidence: Any) -> tuple[Indices, Indices, int]:
@@ -70,7 +99,7 @@ def graph_arguments(
         low = arcs.vector("lower", 0.0 if lower is None else lower, 0.0, finite=False)
     elif lower is not None:
         raise ValueError("lower needs a directed graph")
-    elif (cost._lower(arcs, curves) < 0).all():
+    elif (curves.lower < 0).all():
         low = -upper
     else:
         twice = np.array([a != b for a, b, *_ in names], bool)

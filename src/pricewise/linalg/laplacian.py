@@ -11,12 +11,14 @@ import numpy as np
 from .._kernels import flow_graph
 from .._kernels import laplacian as kernels
 from .._types import Indices, Vector
-from .cg import Operator, Solution, conjugate_gradients
+from .cg import Solution, conjugate_gradients
 
 _EXACT_NODES = 200
-# Joining three neighbours exactly adds no more edges than it removes.
-_EXACT_DEGREE = 3
-_DIAGONAL_ITERATIONS = 40
+_CACHED_NODES = 5000
+_PHASE = 0.7
+# Eliminating the nodes of low degree exactly adds a tenth more fill and saves a third of the iterations.
+_EXACT_DEGREE = 4
+_DIAGONAL_ITERATIONS = 30
 _ITERATIONS = 200
 
 
@@ -24,116 +26,147 @@ def _ints(*shape: int) -> Indices:
     return np.empty(shape, np.int32)
 
 
+class Edges:
+    """One edge from `low` to `high` for all the arcs between two nodes, with the sum of their weights."""
+
+    def __init__(self, tail: Indices, head: Indices, nodes: int) -> None:
+        arcs = len(tail)
+        self.starts, self._edge_of, low, high = _ints(nodes + 1), _ints(arcs), _ints(arcs), _ints(arcs)
+        edges = kernels.merge_edges(
+            tail, head, self.starts, low, high, self._edge_of, _ints(arcs), _ints(nodes)
+        )
+        self.low, self.high, self.weight = low[:edges], high[:edges], np.empty(edges)
+        self._product = np.empty(nodes)
+
+    def gather(self, weight: Vector) -> None:
+        """Take a weight for each arc."""
+        kernels.gather_weights(self._edge_of, weight, self.weight)
+
+    def degrees(self) -> Vector:
+        """The Laplacian's diagonal."""
+        out = np.empty_like(self._product)
+        kernels.degrees(self.low, self.high, self.weight, out)
+        return out
+
+    def multiply(self, x: Vector) -> Vector:
+        """The Laplacian times `x`, in a buffer that the next call reuses."""
+        kernels.multiply(self.low, self.high, self.weight, x, self._product)
+        return self._product
+
+
 class Laplacian:
     """The Laplacian of int32 arcs without self-loops. Weights must be positive."""
 
     def __init__(self, tail: Indices, head: Indices, nodes: int) -> None:
         self._tail, self._head, self._nodes = tail, head, nodes
-        self._product, self._image = np.empty(nodes), np.empty(nodes)
-        self._elimination: _Elimination | None = None
-        if nodes <= _EXACT_NODES:
-            self._renumber(np.arange(nodes, dtype=np.int32))
-            self._choose_elimination(exact=nodes)
-            return
-        starts, targets, rank = _ints(nodes + 1), _ints(2 * len(tail)), _ints(nodes)
-        flow_graph.list_moves(tail, head, starts, _ints(2 * len(tail)), targets)
-        depth = kernels.breadth_first(starts, targets, rank, _ints(nodes))
+        self._exact = nodes <= _EXACT_NODES
+        self._preconditioner: _Elimination | _Diagonal
+        rank, depth = np.arange(nodes, dtype=np.int32), nodes
+        if not self._exact:
+            # Breadth-first numbers put neighbours close together in memory.
+            starts, targets = _ints(nodes + 1), _ints(2 * len(tail))
+            flow_graph.list_moves(tail, head, starts, _ints(2 * len(tail)), targets)
+            depth = kernels.breadth_first(starts, targets, rank, _ints(nodes))
         self._renumber(rank)
-        if depth > math.log2(nodes) or len(self._low) < 1.5 * nodes:
-            self._choose_elimination(_EXACT_DEGREE)
+        if depth <= math.log2(nodes) and len(self._edges.low) >= 1.5 * nodes:
+            self._preconditioner = _Diagonal(self._edges)
         else:
-            self._component = _ints(nodes)
-            flow_graph.components(self._low, self._high, self._component)
+            self._choose_elimination()
 
     def _renumber(self, rank: Indices) -> None:
-        arcs = len(self._tail)
-        self._rank, self._starts, self._edge_of = rank, _ints(self._nodes + 1), _ints(arcs)
-        low, high = _ints(arcs), _ints(arcs)
-        ends = rank.take(self._tail), rank.take(self._head)
-        edges = kernels.merge_edges(
-            *ends, self._starts, low, high, self._edge_of, _ints(arcs), _ints(len(rank))
-        )
-        self._low, self._high, self._weight = low[:edges], high[:edges], np.empty(edges)
+        self._rank, self._node_at = rank.astype(np.intp), np.empty(self._nodes, np.intp)
+        self._node_at[self._rank] = np.arange(self._nodes)
+        self._edges = Edges(rank.take(self._tail), rank.take(self._head), self._nodes)
 
-    def _choose_elimination(self, exact: int) -> None:
-        order, edges = _ints(self._nodes), len(self._low)
+    def _choose_elimination(self) -> None:
+        nodes, edges, order = self._nodes, self._edges, _ints(self._nodes)
         kernels.elimination_order(
-            self._low, self._high, order, _ints(2 * edges, 2), _ints(6, 2 * self._nodes)
+            edges.low, edges.high, order, _ints(2 * len(edges.low), 2), _ints(6, 2 * nodes)
         )
+        if nodes > _CACHED_NODES:
+            # Within each phase, which takes a share of the nodes left, sweep through memory in order.
+            phase = (np.log1p(-order / nodes) / math.log(_PHASE)).astype(np.uint8)
+            order[np.argsort(phase, kind="stable")] = np.arange(nodes)
         self._renumber(order.take(self._rank))
-        self._elimination = _Elimination(self._starts, self._high, exact)
+        self._preconditioner = _Elimination(self._edges, nodes if self._exact else _EXACT_DEGREE)
 
     def update(self, weight: Vector) -> None:
         """Take a weight for each arc."""
-        self._arc_weight = weight
-        kernels.gather_weights(self._edge_of, weight, self._weight)
-        if self._elimination:
-            self._elimination.update(self._weight)
-        else:
-            self._diagonal = sum(
-                np.bincount(end, self._weight, self._nodes) for end in (self._low, self._high)
-            )
-            self._inverse = np.divide(1, self._diagonal, np.zeros(self._nodes), where=self._diagonal > 0)
+        self._weight = weight
+        self._edges.gather(weight)
+        self._preconditioner.update()
 
-    def solve(self, rhs: Vector, *, rtol: float, atol: float = 0.0, start: Vector | None = None) -> Solution:
+    def solve(self, rhs: Vector, rtol: float, start: Vector | None = None) -> Solution:
         """Potentials whose currents leave the nodes as `rhs`, which sums to zero on each component.
 
-        The tolerances apply to the square root of the error's energy, as the preconditioner sees it.
+        The square root of the error's energy, as the preconditioner sees it, falls by a factor of `rtol`.
         """
-        b, guess = self._ranked(rhs), None if start is None else self._ranked(start)
-        precondition: Operator
-        if self._elimination:
-            precondition, limit = self._elimination.solve, _ITERATIONS
-        else:
-            precondition, limit = self._scale, _DIAGONAL_ITERATIONS
-            # No node is grounded, so the rounding in each component's sum has to be taken out.
-            excess, total = np.bincount(self._component, b), np.bincount(self._component, self._diagonal)
-            b -= self._diagonal * np.divide(excess, total, excess, where=total > 0).take(self._component)
+        b, preconditioner = rhs.take(self._node_at), self._preconditioner
+        if self._exact:
+            return Solution(preconditioner.solve(b).take(self._rank), 0, True)
+        guess, limit = None if start is None else start.take(self._node_at), _ITERATIONS
+        if isinstance(preconditioner, _Diagonal):
+            b, limit = preconditioner.consistent(b), int(_DIAGONAL_ITERATIONS * max(1, -math.log10(rtol) / 2))
         found = conjugate_gradients(
-            self._multiply, b, precondition, rtol=rtol, atol=atol, max_iter=limit, start=guess
+            self._edges.multiply, b, preconditioner.solve, rtol=rtol, max_iter=limit, start=guess
         )
-        if found.converged or self._elimination:
+        if found.converged or isinstance(preconditioner, _Elimination):
             return found._replace(x=found.x.take(self._rank))
-        self._choose_elimination(_EXACT_DEGREE)
-        self.update(self._arc_weight)
-        return self.solve(rhs, rtol=rtol, atol=atol, start=start)
+        self._choose_elimination()
+        self.update(self._weight)
+        return self.solve(rhs, rtol, start)
 
-    def _ranked(self, values: Vector) -> Vector:
-        out = np.empty(self._nodes)
-        out[self._rank] = values
-        return out
 
-    def _multiply(self, x: Vector) -> Vector:
-        kernels.multiply(self._low, self._high, self._weight, x, self._product)
-        return self._product
+class _Diagonal:
+    """Jacobi's preconditioner. It grounds no node, which would add a small eigenvalue."""
 
-    def _scale(self, residual: Vector) -> Vector:
-        return np.multiply(residual, self._inverse, out=self._image)
+    def __init__(self, edges: Edges) -> None:
+        nodes = len(edges.starts) - 1
+        self._edges, self._image, component = edges, np.empty(nodes), _ints(nodes)
+        flow_graph.components(edges.low, edges.high, component)
+        # Breadth-first numbers keep each component together.
+        self._sizes = np.bincount(component)
+        self._firsts = np.cumsum(self._sizes) - self._sizes
+
+    def update(self) -> None:
+        self._degrees = self._edges.degrees()
+        self._inverse = np.divide(1, self._degrees, np.zeros(len(self._image)), where=self._degrees > 0)
+        self._totals = np.add.reduceat(self._degrees, self._firsts)
+
+    def consistent(self, rhs: Vector) -> Vector:
+        """`rhs` without the rounding in each component's sum."""
+        excess = np.add.reduceat(rhs, self._firsts)
+        share = np.divide(excess, self._totals, excess, where=self._totals > 0)
+        return rhs - self._degrees * np.repeat(share, self._sizes)
+
+    def solve(self, rhs: Vector) -> Vector:
+        return np.multiply(rhs, self._inverse, out=self._image)
 
 
 class _Elimination:
-    """Cholesky factors in buffers that grow to fit."""
+    """Cholesky factors, exact at nodes of degree up to `exact`, in buffers that grow to fit."""
 
-    def __init__(self, starts: Indices, high: Indices, exact: int) -> None:
-        nodes = len(starts) - 1
-        self._starts, self._high, self._exact = starts, high, exact
+    def __init__(self, edges: Edges, exact: int) -> None:
+        nodes = len(edges.starts) - 1
+        self._edges, self._exact = edges, exact
         self._inverse, self._image = np.empty(nodes), np.empty(nodes)
         self._scratch = _ints(2, nodes), np.empty(nodes)
-        self._allocate(3 * len(high) + 2 * nodes)
+        self._allocate(4 * (len(edges.low) + nodes + 1))
 
     def _allocate(self, size: int) -> None:
-        self._buffers = _ints(size), _ints(size), np.empty(size)
+        self._buffers = _ints(size // 4), _ints(size), np.empty(size)
         self._links = np.empty((size, 2))
 
-    def update(self, weight: Vector) -> None:
+    def update(self) -> None:
+        edges = self._edges
         while True:
             outputs = *self._buffers, self._inverse, self._links, *self._scratch
-            made = kernels.eliminate(self._starts, self._high, weight, self._exact, *outputs)
+            made = kernels.eliminate(edges.starts, edges.high, edges.weight, self._exact, *outputs)
             if made >= 0:
                 break
             self._allocate(2 * len(self._links))
         owners, rows, shares = self._buffers
-        self._entries = owners[:made], rows[:made], shares[:made]
+        self._entries = owners[: made // 4], rows[:made], shares[:made]
 
     def solve(self, rhs: Vector) -> Vector:
         kernels.substitute(*self._entries, self._inverse, rhs, self._image)
