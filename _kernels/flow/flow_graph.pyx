@@ -147,21 +147,19 @@ cdef inline int octave(double weight) noexcept nogil:
     return OCTAVES - 1 - <int>((bits >> 52) & (OCTAVES - 1))
 
 
-def drain(
-    const int[::1] tail, const int[::1] head, const double[::1] weight, double[::1] supply,
-    double[::1] flow, int[::1] order, int[:, ::1] work,
+def heavy_forest(
+    const int[::1] tail, const int[::1] head, const double[::1] weight, unsigned char[::1] chosen,
+    int[:, ::1] queue, int[::1] parent,
 ):
-    """Set `flow` on a spanning forest of the heaviest arcs so that it conserves, ignoring bounds.
+    """Mark a spanning forest of the heaviest arcs (Kruskal, 1956).
 
-    Weights are ranked to a factor of two, and arcs of no weight are left out. `supply` is overwritten,
-    and `work` is 3 × nodes.
+    Weights are ranked to a factor of two, and arcs of no weight are left out. `queue` is arcs × 3.
     """
-    cdef double[::1] surplus = supply
-    cdef int nodes = surplus.shape[0], used = 0, i, j, k, a, b, at
+    cdef int nodes = parent.shape[0], used = 0, trees = nodes, j, k, a, b, at
     cdef int[OCTAVES + 1] place
-    cdef int[::1] parent = work[0], degree = work[1], arcs_xor = work[2]
     with nogil:
         memset(place, 0, sizeof(place))
+        chosen[:] = 0
         for j in range(tail.shape[0]):
             if weight[j] > 0:
                 place[octave(weight[j]) + 1] += 1
@@ -171,36 +169,45 @@ def drain(
         for j in range(tail.shape[0]):
             if weight[j] > 0:
                 k = octave(weight[j])
-                order[place[k]] = j
-                place[k] += 1
-        for i in range(nodes):
-            parent[i], degree[i], arcs_xor[i] = i, 0, 0
-        k = 1
-        for at in range(used):
-            j = order[at]
-            a, b = find(&parent[0], tail[j]), find(&parent[0], head[j])
-            if a != b:
-                parent[max(a, b)] = min(a, b)
-                degree[tail[j]] += 1
-                degree[head[j]] += 1
-                arcs_xor[tail[j]] ^= j
-                arcs_xor[head[j]] ^= j
-                flow[j] = 0
-                k += 1
-                if k == nodes:
-                    break
-        for j in range(tail.shape[0]):
-            surplus[tail[j]] -= flow[j]
-            surplus[head[j]] += flow[j]
-        # At a leaf, the exclusive or of its arcs is its one arc.
+                at = place[k]
+                queue[at, 0], queue[at, 1], queue[at, 2], place[k] = tail[j], head[j], j, at + 1
         for k in range(nodes):
+            parent[k] = k
+        for at in range(used):
+            a, b = find(&parent[0], queue[at, 0]), find(&parent[0], queue[at, 1])
+            if a != b:
+                parent[max(a, b)], chosen[queue[at, 2]] = min(a, b), 1
+                trees -= 1
+                if trees == 1:
+                    break
+
+
+def drain(
+    const int[::1] tail, const int[::1] head, const unsigned char[::1] forest, double[::1] supply,
+    double[::1] flow, int[:, ::1] work,
+):
+    """Set `flow` on the `forest` so that it conserves. `supply` is used up, and `work` is nodes × 2."""
+    cdef int i, j, k, other
+    with nogil:
+        # Each node's number of forest arcs and their exclusive or, which at a leaf is its one arc.
+        work[:, :] = 0
+        for j in range(tail.shape[0]):
+            if forest[j]:
+                for k in range(2):
+                    i = head[j] if k else tail[j]
+                    work[i, 0] += 1
+                    work[i, 1] ^= j
+            else:
+                supply[tail[j]] -= flow[j]
+                supply[head[j]] += flow[j]
+        for k in range(supply.shape[0]):
             i = k
-            while i <= k and degree[i] == 1:
-                j = arcs_xor[i]
-                a = tail[j] ^ head[j] ^ i
-                flow[j] = surplus[i] if tail[j] == i else -surplus[i]
-                surplus[a] += surplus[i]
-                surplus[i], degree[i] = 0, 0
-                degree[a] -= 1
-                arcs_xor[a] ^= j
-                i = a
+            while i <= k and work[i, 0] == 1:
+                j = work[i, 1]
+                other = tail[j] ^ head[j] ^ i
+                flow[j] = supply[i] if tail[j] == i else -supply[i]
+                supply[other] += supply[i]
+                work[i, 0] = 0
+                work[other, 0] -= 1
+                work[other, 1] ^= j
+                i = other

@@ -316,3 +316,59 @@ def substitute(
             at = 4 * block
             own = shares[at] * x[rows[at]] + shares[at + 1] * x[rows[at + 1]]
             x[owners[block]] += own + (shares[at + 2] * x[rows[at + 2]] + shares[at + 3] * x[rows[at + 3]])
+
+
+def factor_forest(
+    const int[::1] low, const int[::1] high, const double[::1] weight, const unsigned char[::1] chosen,
+    int[::1] children, int[::1] parents, double[::1] shares, double[::1] inverse, int[:, ::1] work,
+):
+    """Factorise the Laplacian's diagonal with its entries on a `chosen` forest, and count the eliminations.
+
+    `work` is nodes × 2.
+    """
+    cdef int nodes = inverse.shape[0], i, k, e, parent, made = 0
+    with nogil:
+        # Until a node is eliminated, `inverse` holds its weight to everything off the forest.
+        inverse[:] = 0
+        work[:, :] = 0
+        for e in range(low.shape[0]):
+            if chosen[e]:
+                for k in range(2):
+                    i = high[e] if k else low[e]
+                    work[i, 0] += 1
+                    work[i, 1] ^= e
+            else:
+                inverse[low[e]] += weight[e]
+                inverse[high[e]] += weight[e]
+        for k in range(nodes):
+            i = k
+            while i <= k and work[i, 0] == 1:
+                e = work[i, 1]
+                parent = low[e] ^ high[e] ^ i
+                children[made], parents[made], shares[made] = i, parent, weight[e] / (weight[e] + inverse[i])
+                inverse[parent] += shares[made] * inverse[i]
+                inverse[i] += weight[e]
+                work[i, 0] = 0
+                work[parent, 0] -= 1
+                work[parent, 1] ^= e
+                made, i = made + 1, parent
+        for i in range(nodes):
+            inverse[i] = 1 / inverse[i] if inverse[i] > 1e-300 else 0
+    return made
+
+
+def substitute_forest(
+    const int[::1] children, const int[::1] parents, const double[::1] shares, const double[::1] inverse,
+    const double[::1] rhs, double[::1] x,
+):
+    """Solve with the forest's factors."""
+    cdef Py_ssize_t i
+    with nogil:
+        for i in range(x.shape[0]):
+            x[i] = rhs[i]
+        for i in range(children.shape[0]):
+            x[parents[i]] += shares[i] * x[children[i]]
+        for i in range(x.shape[0]):
+            x[i] *= inverse[i]
+        for i in range(children.shape[0] - 1, -1, -1):
+            x[children[i]] += shares[i] * x[parents[i]]

@@ -10,6 +10,9 @@ def strong_components(
 def spread(
     starts: Indices, moves: Indices, targets: Indices, allowed: Mask, reached: Mask, queue: Indices
 ) -> None: ...
+def heavy_forest(
+    tail: Indices, head: Indices, weight: Vector, chosen: Mask, queue: Indices, parent: Indices
+) -> None: ...
 def drain(
-    tail: Indices, head: Indices, weight: Vector, supply: Vector, flow: Vector, order: Indices, work: Indices
+    tail: Indices, head: Indices, forest: Mask, supply: Vector, flow: Vector, work: Indices
 ) -> None: ...

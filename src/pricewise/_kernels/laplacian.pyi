@@ -1,4 +1,4 @@
-from .._types import Indices, Vector
+from .._types import Indices, Mask, Vector
 
 def multiply(low: Indices, high: Indices, weight: Vector, x: Vector, out: Vector) -> None: ...
 def merge_edges(
@@ -30,4 +30,18 @@ def eliminate(
 ) -> int: ...
 def substitute(
     owners: Indices, rows: Indices, shares: Vector, inverse: Vector, rhs: Vector, x: Vector
+) -> None: ...
+def factor_forest(
+    low: Indices,
+    high: Indices,
+    weight: Vector,
+    chosen: Mask,
+    children: Indices,
+    parents: Indices,
+    shares: Vector,
+    inverse: Vector,
+    work: Indices,
+) -> int: ...
+def substitute_forest(
+    children: Indices, parents: Indices, shares: Vector, inverse: Vector, rhs: Vector, x: Vector
 ) -> None: ...

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._kernels import flow_graph, flow_paths
 from .._types import Indices, Mask, Vector
+from ..linalg.laplacian import heavy_forest, ints
 
 EPS = float(np.finfo(np.float64).eps)
 
@@ -16,10 +17,6 @@ Pause: TypeAlias = Callable[[], None]
 
 # About a twentieth of a second of scanning.
 _MOVES_BETWEEN_PAUSES = 4_000_000
-
-
-def _ints(*shape: int) -> Indices:
-    return np.empty(shape, np.int32)
 
 
 def whole(values: Vector) -> bool:
@@ -48,14 +45,14 @@ class Graph:
 
     @cached_property
     def _moves(self) -> tuple[Indices, Indices, Indices]:
-        lists = _ints(self.nodes + 1), _ints(2 * self.arcs), _ints(2 * self.arcs)
+        lists = ints(self.nodes + 1), ints(2 * self.arcs), ints(2 * self.arcs)
         flow_graph.list_moves(self.tail, self.head, *lists)
         return lists
 
     @cached_property
     def component(self) -> Indices:
         """Each node's connected component, whatever the arcs' directions."""
-        label = _ints(self.nodes)
+        label = ints(self.nodes)
         flow_graph.components(self.tail, self.head, label)
         return label.astype(np.intp)
 
@@ -80,19 +77,19 @@ class Graph:
 
     def strong_components(self, allowed: Mask) -> tuple[int, Indices]:
         """Their number, and labels that no `allowed` move lowers."""
-        label = _ints(self.nodes)
-        return flow_graph.strong_components(*self._moves, allowed, label, _ints(5, self.nodes)), label
+        label = ints(self.nodes)
+        return flow_graph.strong_components(*self._moves, allowed, label, ints(5, self.nodes)), label
 
     def reach(self, allowed: Mask, sources: Mask) -> Mask:
         """The nodes that `allowed` moves lead to from the `sources`."""
         reached = sources.copy()
-        flow_graph.spread(*self._moves, allowed, reached, _ints(self.nodes))
+        flow_graph.spread(*self._moves, allowed, reached, ints(self.nodes))
         return reached
 
     def drain(self, flow: Vector, supply: Vector, weight: Vector) -> Vector:
         """Without self-loops: a flow that conserves, bounds aside, changed only on a heavy forest."""
-        out, buffers = flow.copy(), (_ints(self.arcs), _ints(3, self.nodes))
-        flow_graph.drain(self.tail, self.head, weight, supply.copy(), out, *buffers)
+        out, forest = flow.copy(), heavy_forest(self.tail, self.head, weight, self.nodes)
+        flow_graph.drain(self.tail, self.head, forest, supply.copy(), out, ints(self.nodes, 2))
         return out
 
     def route(
@@ -108,16 +105,14 @@ class Graph:
 
     def push(self, flow: Vector, surplus: Vector, lower: Vector, upper: Vector, sweeps: int) -> bool:
         """Part of `route`, in place; whether so many `sweeps` finished it."""
-        return flow_paths.push_relabel(
-            *self._moves, lower, upper, flow, surplus, sweeps, _ints(3, self.nodes)
-        )
+        return flow_paths.push_relabel(*self._moves, lower, upper, flow, surplus, sweeps, ints(3, self.nodes))
 
     def settle(self, potentials: Vector, length: Vector, pause: Pause) -> tuple[Vector, Indices]:
         """The least potentials above these that drop by at most its `length` along each move.
 
         If there are none, the second array holds the moves of a negative cycle, in order.
         """
-        distance, cycle, work = -potentials, _ints(self.nodes + 1), _ints(7, self.nodes + 1)
+        distance, cycle, work = -potentials, ints(self.nodes + 1), ints(7, self.nodes + 1)
         pad = 0.0 if whole(distance) and whole(length) else EPS
         effort = _MOVES_BETWEEN_PAUSES + 8 * (self.arcs + self.nodes)
         while (found := flow_paths.shorten(*self._moves, length, pad, distance, effort, cycle, work)) < 0:

@@ -23,7 +23,11 @@ _NO_BOUND = 1e100
 # quadratic convergence of a problem without bounds repay a better one.
 _ROUGH, _FINE, _EXACT = 0.25, 2e-2, 1e-9
 _TO_BOUNDARY = 0.99
+# The most of the way from one bound to the other that a start may lie.
 _INSET = 0.3
+# Among a million arcs a few always block a long step. This share of them may be overruled, for a step
+# of up to _REACH times the length, and each then keeps _KEEP of its slack or multiplier.
+_SPARED, _REACH, _KEEP = 3e-4, 3.0, 0.3
 _LEAST_CURVATURE = 1e-2
 
 
@@ -47,7 +51,8 @@ class InteriorPoint:
         self._largest = max(self._typical, float(np.abs(feasible).max()))
         self.potentials = np.zeros(graph.nodes)
         self.slackness = self.error = math.inf
-        self._boldness = 1.0
+        self.stake = 0.0  # Σ |flow × slope|, a rough size of the objective
+        self._boldness, self._spared = 1.0, int(_SPARED * graph.arcs)
 
     @property
     def flow(self) -> Vector:
@@ -58,22 +63,14 @@ class InteriorPoint:
         """How readily each arc takes more flow."""
         return self._state[W]
 
-    @property
-    def stake(self) -> float:
-        """Σ |flow × marginal cost|, a rough size of the objective."""
-        return dot(np.abs(self._state[X]), np.abs(self._state[SLOPE]))
-
     def lost(self) -> bool:
         """Whether the start was too small: steps jam before the flow conserves, or flows far outgrow it."""
-        return self._short_steps >= 2 or (
-            not self.one_step and 100 * self._largest < np.abs(self.flow).max() < _NO_BOUND
-        )
+        return self._short_steps >= 2 or (not self.one_step and 100 * self._largest < self._peak < _NO_BOUND)
 
     def start_bolder(self) -> None:
         """Start again, at the scale of flows and potentials that the last attempt came upon."""
-        largest = float(np.abs(np.nan_to_num(self.flow)).max())
         if self._short_steps < 2:
-            self._typical = self._largest = min(100 * max(largest, self._largest), _NO_BOUND)
+            self._typical = self._largest = min(100 * max(self._peak, self._largest), _NO_BOUND)
         else:
             self._boldness *= 1e3
         self.start_cold()
@@ -91,7 +88,8 @@ class InteriorPoint:
         state = self._state
         state[ZL], state[ZU] = level / state[SL], level / state[SU]
         self._level, self.slackness = level, level * self._bounds
-        self.unmet, self._short_steps = 1.0, 0  # the share of the first surplus that is left
+        self._short_steps, self._peak = 0, 0.0
+        self.unmet = 1.0  # the share of the first surplus that is left
 
     def start_cold(self) -> None:
         """Start a typical flow away from the bounds, or less on an arc where that would cost far more."""
@@ -134,26 +132,24 @@ class InteriorPoint:
         network, state = self._network, self._state
         ends = network.graph.tail, network.graph.head
         network.curves.chords(state[X], state[V], state[SLOPE], state[RISE])
-        rhs = network.supply.copy()
         # Without some curvature, flow round a cycle that costs nothing would grow without end.
         least = 0.0 if self.one_step else _LEAST_CURVATURE * self._level / self._typical**2
-        kernels.weigh(*ends, self.potentials, least, state, rhs)
+        kernels.weigh(*ends, self.potentials, least, state)
         self._laplacian.update(state[W])
-        change, count, _ = self._laplacian.solve(rhs, self._rtol)
-        primal, dual, by_slack, by_price, by_both, bend = kernels.direction(*ends, change, state)
+        change, count, _ = self._laplacian.solve(network.graph.surplus(state[DX], network.supply), self._rtol)
+        a, b, by_slack, by_price, by_both, bend = self._direction(change)
         if self._bounds:
-            a, b = self._lengths(primal, dual, 1.0)
             left = (self.slackness + a * by_slack + b * by_price + a * b * by_both) / self.slackness
-            target = self._level * min(max(left, 0.05), 1.0) ** 3
-            rhs = network.supply.copy()
-            kernels.aim(*ends, target, 1.0 if min(a, b) > 0.1 else a * b, state, rhs)
+            kernels.aim(
+                self._level * min(max(left, 0.05), 1.0) ** 3, 1.0 if min(a, b) > 0.1 else a * b, state
+            )
+            rhs = network.graph.surplus(state[DX], network.supply)
             change, more, _ = self._laplacian.solve(rhs, self._rtol, change)
-            count += more
-            primal, dual, *_, bend = kernels.direction(*ends, change, state)
-        if not (math.isfinite(bend + primal + dual) and np.isfinite(change).all()):
+            a, b, *_, bend = self._direction(change)
+            a, b, count = _TO_BOUNDARY * a, _TO_BOUNDARY * b, count + more
+        if not (math.isfinite(bend) and np.isfinite(change).all()):
             return None
-        a, b = self._lengths(primal, dual, _TO_BOUNDARY)
-        self.slackness = kernels.advance(self._lower, self._upper, a, b, state)
+        self.slackness, self.stake, self._peak = kernels.advance(self._lower, self._upper, a, b, _KEEP, state)
         self.potentials = self.potentials + b * change
         self.error, self.unmet = self.slackness + bend, self.unmet * (1 - a)
         self._short_steps = self._short_steps + 1 if a < 0.02 and self.unmet > 1e-9 else 0
@@ -163,10 +159,10 @@ class InteriorPoint:
             self._level = min(max(bend, 1e-3 * self._level), 0.1 * self._level)
         return {"step": min(a, b), "cg_iterations": count} if 1e-290 < self._level < math.inf else None
 
-    def _lengths(self, primal: float, dual: float, fraction: float) -> tuple[float, float]:
-        if not self._all_linear:
-            primal = dual = max(primal, dual)
-        return fraction / max(primal, fraction), fraction / max(dual, fraction)
+    def _direction(self, change: Vector) -> tuple[float, ...]:
+        graph = self._network.graph
+        a, b, *sums = kernels.direction(graph.tail, graph.head, change, self._spared, _REACH, self._state)
+        return (a, b, *sums) if self._all_linear else (min(a, b), min(a, b), *sums)
 
     def held(self) -> tuple[Mask, Mask]:
         """The arcs bound for their lower and upper bounds: those whose slack the last step shrank by

@@ -1,7 +1,7 @@
 """Systems in the weighted Laplacian A D Aᵀ of a fixed graph, by conjugate gradients.
 
-The preconditioner suits the graph: exact elimination where that makes little fill, the diagonal on a
-graph of small diameter for as long as it converges quickly, and otherwise approximate elimination.
+The preconditioner suits the graph: exact elimination on a small one, a spanning forest on one of small
+diameter for as long as that converges quickly, and otherwise approximate elimination.
 """
 
 import math
@@ -10,7 +10,7 @@ import numpy as np
 
 from .._kernels import flow_graph
 from .._kernels import laplacian as kernels
-from .._types import Indices, Vector
+from .._types import Indices, Mask, Vector
 from .cg import Solution, conjugate_gradients
 
 _EXACT_NODES = 200
@@ -18,12 +18,20 @@ _CACHED_NODES = 5000
 _PHASE = 0.7
 # Eliminating the nodes of low degree exactly adds a tenth more fill and saves a third of the iterations.
 _EXACT_DEGREE = 4
-_DIAGONAL_ITERATIONS = 30
+_FOREST_ITERATIONS = 60
 _ITERATIONS = 200
 
 
-def _ints(*shape: int) -> Indices:
+def ints(*shape: int) -> Indices:
+    """A buffer of the kernels' integers."""
     return np.empty(shape, np.int32)
+
+
+def heavy_forest(tail: Indices, head: Indices, weight: Vector, nodes: int) -> Mask:
+    """Marks a spanning forest of about the greatest weight, among the arcs that have any."""
+    chosen = np.empty(len(tail), bool)
+    flow_graph.heavy_forest(tail, head, weight, chosen, ints(len(tail), 3), ints(nodes))
+    return chosen
 
 
 class Edges:
@@ -31,9 +39,9 @@ class Edges:
 
     def __init__(self, tail: Indices, head: Indices, nodes: int) -> None:
         arcs = len(tail)
-        self.starts, self._edge_of, low, high = _ints(nodes + 1), _ints(arcs), _ints(arcs), _ints(arcs)
+        self.starts, self._edge_of, low, high = ints(nodes + 1), ints(arcs), ints(arcs), ints(arcs)
         edges = kernels.merge_edges(
-            tail, head, self.starts, low, high, self._edge_of, _ints(arcs), _ints(nodes)
+            tail, head, self.starts, low, high, self._edge_of, ints(arcs), ints(nodes)
         )
         self.low, self.high, self.weight = low[:edges], high[:edges], np.empty(edges)
         self._product = np.empty(nodes)
@@ -60,16 +68,16 @@ class Laplacian:
     def __init__(self, tail: Indices, head: Indices, nodes: int) -> None:
         self._tail, self._head, self._nodes = tail, head, nodes
         self._exact = nodes <= _EXACT_NODES
-        self._preconditioner: _Elimination | _Diagonal
+        self._preconditioner: _Elimination | _Forest
         rank, depth = np.arange(nodes, dtype=np.int32), nodes
         if not self._exact:
             # Breadth-first numbers put neighbours close together in memory.
-            starts, targets = _ints(nodes + 1), _ints(2 * len(tail))
-            flow_graph.list_moves(tail, head, starts, _ints(2 * len(tail)), targets)
-            depth = kernels.breadth_first(starts, targets, rank, _ints(nodes))
+            starts, targets = ints(nodes + 1), ints(2 * len(tail))
+            flow_graph.list_moves(tail, head, starts, ints(2 * len(tail)), targets)
+            depth = kernels.breadth_first(starts, targets, rank, ints(nodes))
         self._renumber(rank)
         if depth <= math.log2(nodes) and len(self._edges.low) >= 1.5 * nodes:
-            self._preconditioner = _Diagonal(self._edges)
+            self._preconditioner = _Forest(self._edges)
         else:
             self._choose_elimination()
 
@@ -79,9 +87,9 @@ class Laplacian:
         self._edges = Edges(rank.take(self._tail), rank.take(self._head), self._nodes)
 
     def _choose_elimination(self) -> None:
-        nodes, edges, order = self._nodes, self._edges, _ints(self._nodes)
+        nodes, edges, order = self._nodes, self._edges, ints(self._nodes)
         kernels.elimination_order(
-            edges.low, edges.high, order, _ints(2 * len(edges.low), 2), _ints(6, 2 * nodes)
+            edges.low, edges.high, order, ints(2 * len(edges.low), 2), ints(6, 2 * nodes)
         )
         if nodes > _CACHED_NODES:
             # Within each phase, which takes a share of the nodes left, sweep through memory in order.
@@ -105,8 +113,8 @@ class Laplacian:
         if self._exact:
             return Solution(preconditioner.solve(b).take(self._rank), 0, True)
         guess, limit = None if start is None else start.take(self._node_at), _ITERATIONS
-        if isinstance(preconditioner, _Diagonal):
-            b, limit = preconditioner.consistent(b), int(_DIAGONAL_ITERATIONS * max(1, -math.log10(rtol) / 2))
+        if isinstance(preconditioner, _Forest):
+            b, limit = preconditioner.consistent(b), int(_FOREST_ITERATIONS * max(1, -math.log10(rtol) / 2))
         found = conjugate_gradients(
             self._edges.multiply, b, preconditioner.solve, rtol=rtol, max_iter=limit, start=guess
         )
@@ -117,30 +125,39 @@ class Laplacian:
         return self.solve(rhs, rtol, start)
 
 
-class _Diagonal:
-    """Jacobi's preconditioner. It grounds no node, which would add a small eigenvalue."""
+class _Forest:
+    """The diagonal, with the entries of a heavy spanning forest.
+
+    The diagonal suits a graph without small cuts. Idle arcs make small cuts in any graph, around clumps
+    of nodes that are mostly trees, and the forest takes care of those.
+    """
 
     def __init__(self, edges: Edges) -> None:
         nodes = len(edges.starts) - 1
-        self._edges, self._image, component = edges, np.empty(nodes), _ints(nodes)
+        self._edges, self._image, self._inverse = edges, np.empty(nodes), np.empty(nodes)
+        component = ints(nodes)
         flow_graph.components(edges.low, edges.high, component)
         # Breadth-first numbers keep each component together.
         self._sizes = np.bincount(component)
         self._firsts = np.cumsum(self._sizes) - self._sizes
 
     def update(self) -> None:
-        self._degrees = self._edges.degrees()
-        self._inverse = np.divide(1, self._degrees, np.zeros(len(self._image)), where=self._degrees > 0)
-        self._totals = np.add.reduceat(self._degrees, self._firsts)
+        edges, nodes = self._edges, len(self._image)
+        graph = edges.low, edges.high, edges.weight
+        children, parents, shares = ints(nodes), ints(nodes), np.empty(nodes)
+        outputs = children, parents, shares, self._inverse, ints(nodes, 2)
+        made = kernels.factor_forest(*graph, heavy_forest(*graph, nodes), *outputs)
+        self._entries = children[:made], parents[:made], shares[:made]
+        self._pivots = np.divide(1, self._inverse, np.zeros(nodes), where=self._inverse > 0)
 
     def consistent(self, rhs: Vector) -> Vector:
-        """`rhs` without the rounding in each component's sum."""
-        excess = np.add.reduceat(rhs, self._firsts)
-        share = np.divide(excess, self._totals, excess, where=self._totals > 0)
-        return rhs - self._degrees * np.repeat(share, self._sizes)
+        """`rhs` without the rounding in each component's sum, since no node is grounded to take it."""
+        excess, total = np.add.reduceat(rhs, self._firsts), np.add.reduceat(self._pivots, self._firsts)
+        return rhs - self._pivots * np.repeat(np.divide(excess, total, excess, where=total > 0), self._sizes)
 
     def solve(self, rhs: Vector) -> Vector:
-        return np.multiply(rhs, self._inverse, out=self._image)
+        kernels.substitute_forest(*self._entries, self._inverse, rhs, self._image)
+        return self._image
 
 
 class _Elimination:
@@ -150,11 +167,11 @@ class _Elimination:
         nodes = len(edges.starts) - 1
         self._edges, self._exact = edges, exact
         self._inverse, self._image = np.empty(nodes), np.empty(nodes)
-        self._scratch = _ints(2, nodes), np.empty(nodes)
+        self._scratch = ints(2, nodes), np.empty(nodes)
         self._allocate(4 * (len(edges.low) + nodes + 1))
 
     def _allocate(self, size: int) -> None:
-        self._buffers = _ints(size // 4), _ints(size), np.empty(size)
+        self._buffers = ints(size // 4), ints(size), np.empty(size)
         self._links = np.empty((size, 2))
 
     def update(self) -> None:
