@@ -11,6 +11,7 @@ from ._feasible import endless_cycle, presume, recover, survey
 from ._graph import Pause, by_move
 from ._interior import InteriorPoint
 from ._judge import FlowJudge
+from ._network import ROUNDING, Network
 
 # Steps without a better gap or a smaller error, before an attempt ends.
 _PATIENCE = 10
@@ -24,20 +25,26 @@ _JUDGE_ALL = 20_000
 
 
 def auto(judge: FlowJudge, flow: Vector | None, potentials: Vector | None, pause: Pause) -> Steps:
-    """Solve from a warm `flow` and `potentials`, either of which may be missing."""
+    """Solve from warm `potentials`, if any, and the `flow` that went with them, if known."""
     network, graph = judge.network, judge.network.graph
-    if flow is None and potentials is not None:
-        flow = np.nan_to_num(network.dual(potentials)[1], posinf=0.0, neginf=0.0)
-    start = network.clip(0.0 if flow is None else flow)
+    start = network.clip(0.0) if potentials is None else _warm_flow(network, flow, potentials, pause)
+    flow = None if potentials is None else start.copy()
     sweeps = max(2, _SURVEY_EFFORT // (1 + graph.arcs))
     routed = graph.push(start, graph.surplus(start, network.supply), network.lower, network.upper, sweeps)
-    if not routed and potentials is None and not endless_cycle(network, pause):
+    if potentials is not None:
+        judge.offer_potentials(potentials, pause)
+        if judge.offer_flow(start) and judge.verdict():
+            return
+    if not routed and not endless_cycle(network, pause):
         # A maximum flow scales worse than the steps do, and is needed only if they run into trouble.
         core = Core(network, presume(network, start))
         point = InteriorPoint(core.network, start[core.free])
-        point.start_cold()
+        if flow is None or potentials is None:
+            point.start_cold()
+        else:
+            point.start_warm(flow[core.free], potentials)
         yield from _follow(judge, core, point, pause)
-        start = judge.latest_flow if judge.flow is None else judge.flow
+        start, potentials = judge.latest_flow if judge.flow is None else judge.flow, None
 
     found = survey(judge, start, pause)
     if found is None:
@@ -46,15 +53,11 @@ def auto(judge: FlowJudge, flow: Vector | None, potentials: Vector | None, pause
     judge.offer_potentials(core.whole_potentials(np.zeros(graph.nodes), pause), pause)
     if core.network is not network:
         judge.offer_flow(core.whole_flow(found.flow[core.free]))
-    if flow is not None and potentials is not None:
-        judge.offer_potentials(potentials, pause)
-        if judge.flow is None:
-            recover(judge, flow, pause)
     if judge.verdict() or not core.network.graph.arcs:
         return
     point = InteriorPoint(core.network, found.flow[core.free])
-    if potentials is not None and judge.gap < 1 and judge.flow is not None:
-        point.start_warm(judge.flow[core.free], judge.potentials, abs(judge.objective - judge.bound))
+    if flow is not None and potentials is not None:
+        point.start_warm(flow[core.free], potentials)
         yield from _follow(judge, core, point, pause)
     point.start_cold()
     for _ in range(_ATTEMPTS):
@@ -62,6 +65,19 @@ def auto(judge: FlowJudge, flow: Vector | None, potentials: Vector | None, pause
         if judge.gap < 1e-6 and not point.lost():
             return
         point.start_bolder()
+
+
+def _warm_flow(network: Network, flow: Vector | None, potentials: Vector, pause: Pause) -> Vector:
+    """The given flow, or else the arcs' responses, with the arcs that are indifferent taking up the rest."""
+    if flow is not None:
+        return network.clip(flow)
+    flow = network.clip(np.nan_to_num(network.dual(potentials)[1], posinf=0.0, neginf=0.0))
+    price = network.curves.price
+    level = network.linear & (np.abs(network.graph.drops(potentials) - price) <= 1e-9 * np.abs(price))
+    if not level.any():
+        return flow
+    lower, upper = np.where(level, network.lower, flow), np.where(level, network.upper, flow)
+    return network.graph.route(flow, network.supply, lower, upper, pause)[0]
 
 
 def _follow(judge: FlowJudge, core: Core, point: InteriorPoint, pause: Pause) -> Steps:
@@ -100,12 +116,13 @@ def _round_off(judge: FlowJudge, core: Core, point: InteriorPoint, pause: Pause)
     low, high = point.held()
     lower, upper = np.where(high, inner.upper, inner.lower), np.where(low, inner.lower, inner.upper)
     flow = graph.drain(np.clip(0.0, lower, upper), inner.supply, np.where(low | high, 0.0, point.weight))
-    flow, _ = graph.route(np.clip(flow, lower, upper), inner.supply, lower, upper, pause)
-    if not judge.offer_flow(core.whole_flow(flow), preferred=True):
+    flow, left = graph.route(np.clip(flow, lower, upper), inner.supply, lower, upper, pause)
+    if np.abs(left).sum() > 2 * ROUNDING * (np.abs(inner.supply).sum() + np.abs(flow).sum()):
         return
     price = inner.curves.price
-    length = by_move(np.where(flow < upper, price, np.inf), np.where(flow > lower, -price, np.inf))
-    length = np.where(by_move(low, high), by_move(price, -price), length)
+    length = by_move(
+        np.where(flow < inner.upper, price, np.inf), np.where(flow > inner.lower, -price, np.inf)
+    )
     potentials, cycle = graph.settle(np.zeros(graph.nodes), length, pause)
-    if not len(cycle):
+    if not len(cycle) and judge.offer_flow(core.whole_flow(flow), preferred=True):
         judge.offer_potentials(core.whole_potentials(potentials, pause), pause)

@@ -69,8 +69,8 @@ class InteriorPoint:
 
     def start_bolder(self) -> None:
         """Start again, at the scale of flows and potentials that the last attempt came upon."""
-        if self._short_steps < 2:
-            self._typical = self._largest = min(100 * max(self._peak, self._largest), _NO_BOUND)
+        if self._peak > 10 * self._largest:
+            self._typical = self._largest = min(100 * self._peak, _NO_BOUND)
         else:
             self._boldness *= 1e3
         self.start_cold()
@@ -112,18 +112,31 @@ class InteriorPoint:
         level = dot(np.abs(state[V]), np.minimum(slack, inset)) / len(rest)
         self._centre(self._boldness * (level or self._typical))
 
-    def start_warm(self, flow: Vector, potentials: Vector, gap: float) -> None:
-        """Start near a feasible `flow` and `potentials`, as far inside as their `gap` calls for."""
+    def start_warm(self, flow: Vector, potentials: Vector) -> None:
+        """Start near `potentials` and a `flow`, as far inside the bounds as their faults call for."""
         network, state = self._network, self._state
-        level = gap / network.graph.arcs
-        self.potentials = potentials.copy()
-        drop = network.graph.drops(potentials)
+        curves, drop = network.curves, network.graph.drops(potentials)
+        best, _ = curves.respond(drop, network.lower, network.upper)
+        best = np.clip(best, network.clip(-10 * self._largest), network.clip(10 * self._largest))
         with np.errstate(all="ignore"):
-            reduced = np.abs(network.curves.derivative(1, flow) - drop)
-            bend = np.sqrt(level * network.curves.derivative(2, flow))
-            firmness = np.nan_to_num(np.fmax(reduced, bend), nan=0.0, posinf=0.0)
-        scale = math.sqrt(level * float(np.abs(drop).mean()) / self._typical)
-        self._place(flow, level / np.maximum(firmness, max(scale, level / self._typical)))
+            flow = np.where(np.isfinite(curves.derivative(1, flow)), flow, best)
+            reduced = np.nan_to_num(np.abs(curves.derivative(1, flow) - drop), posinf=0.0)
+            # A surplus costs in proportion on a linear arc, and by its square on a curved one.
+            stake = dot(np.abs(flow), np.abs(drop))
+            surplus = np.abs(network.graph.surplus(flow, network.supply)).sum()
+            share = min(1.0, surplus / (np.abs(flow).sum() or 1.0))
+            fault = dot(reduced, np.minimum(np.abs(flow - best), self._typical))
+            fault += stake * (1e-10 + share ** (1 if network.linear.any() else 2))
+            if not 0 < fault < math.inf:
+                return self.start_cold()
+            level = fault / len(flow)
+            firmness = np.fmax(
+                reduced, np.nan_to_num(np.sqrt(level * curves.derivative(2, flow)), posinf=0.0)
+            )
+        typical_drop = stake / len(flow) / self._typical
+        least = max(math.sqrt(level * typical_drop / self._typical), level / self._typical)
+        self.potentials = potentials.copy()
+        self._place(flow, level / np.maximum(firmness, least))
         self._centre(level)
         state[V] = np.where(network.linear, state[V], drop + state[ZL] - state[ZU])
 
@@ -161,8 +174,7 @@ class InteriorPoint:
 
     def _direction(self, change: Vector) -> tuple[float, ...]:
         graph = self._network.graph
-        a, b, *sums = kernels.direction(graph.tail, graph.head, change, self._spared, _REACH, self._state)
-        return (a, b, *sums) if self._all_linear else (min(a, b), min(a, b), *sums)
+        return kernels.direction(graph.tail, graph.head, change, self._spared, _REACH, self._state)
 
     def held(self) -> tuple[Mask, Mask]:
         """The arcs bound for their lower and upper bounds: those whose slack the last step shrank by

@@ -42,7 +42,8 @@ class _Dual:
             self._mean += 2 / (self._count + 1) * (flow - self._mean)
             judge.latest_flow = np.where(network.linear, self._mean, flow)
         if self._count >= self._next_recovery:
-            self._next_recovery = math.ceil(1.5 * self._count)
+            self._next_recovery = self._count + max(self._count // 4, network.graph.arcs // 1000)
+            # A recovery is a maximum flow, which on a large network costs as much as many steps.
             recover(judge, judge.latest_flow, self._pause)
         return -value, -surplus
 

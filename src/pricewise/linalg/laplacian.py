@@ -146,7 +146,9 @@ class _Forest:
         graph = edges.low, edges.high, edges.weight
         children, parents, shares = ints(nodes), ints(nodes), np.empty(nodes)
         outputs = children, parents, shares, self._inverse, ints(nodes, 2)
-        made = kernels.factor_forest(*graph, heavy_forest(*graph, nodes), *outputs)
+        made = kernels.factor_forest(
+            edges.low, edges.high, edges.weight, heavy_forest(*graph, nodes), *outputs
+        )
         self._entries = children[:made], parents[:made], shares[:made]
         self._pivots = np.divide(1, self._inverse, np.zeros(nodes), where=self._inverse > 0)
 
