@@ -30,7 +30,7 @@ class _Utility:
     def __repr__(self) -> str:
         shown = (
             f"{name}={value}"
-            if np.shape(value) == () and not isinstance(value, dict)
+            if not isinstance(value, dict) and value.ndim == 0
             else f"{name}=<{len(value)} values>"
             for name, value in self._given.items()
         )

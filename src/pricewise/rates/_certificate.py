@@ -50,7 +50,8 @@ class Judge:
     def __init__(self, flows: Flows, links: Links, constant: float, tol: float) -> None:
         self._flows, self._links, self._constant, self._tol = flows, links, constant, tol
         self._objective, self._bound, self._scale = -math.inf, math.inf, 0.0
-        self._latest = self.best = (np.empty(0, np.int64), np.empty(0))
+        self.best: tuple[Indices, Vector] = (np.empty(0, np.int64), np.empty(0))
+        self._latest = self.best
         self._proof: Proof | None = None
         self.offers = 0
 
@@ -101,6 +102,10 @@ class Judge:
             residual = max(residual, float(np.minimum(slack[doubtful], share).max()))
         holds = fits and gap <= self._tol and residual <= allowed and prices.min(initial=0) >= 0
         return Proof(audit.utility, bound, gap, residual, traffic, violation, holds)
+
+    def at_rounding(self) -> bool:
+        """Whether the answer is as good as floating point allows, so that no method could do better."""
+        return self.proof().gap <= max(1e-13, self._links.rounding) and self.proof().residual <= 1e-11
 
     def verdict(self) -> tuple[Status, str] | None:
         return (Status.OPTIMAL, "") if self._proof is not None and self._proof.holds else None

@@ -71,15 +71,18 @@ class Flows:
         reserved = self._traffic(self._all_links, spread(low, self.rows.width)) if low.any() else None
         return row_lengths(self.rows), reserved
 
-    def open(self, links: Indices, spare: Vector) -> Survey:
+    def open(self, links: Indices, spare: Vector, ceiling: float) -> Survey:
         """Bound each rate, given the `spare` capacity of the `links` that have a limit.
 
         No flow can exceed its bottleneck. Twice that is a bound that never binds at the optimum, and
-        keeps the dual function finite at any prices.
+        keeps the dual function finite at any prices. A `ceiling` other than 0 serves in its place.
         """
         terms, low = self.network.terms, self.network.min_rate
         with np.errstate(divide="ignore", over="ignore"):
-            room = np.minimum(2 / self._worst(links, 1 / spare), self.network.max_rate - low)
+            room = 2 / self._worst(links, 1 / spare)
+        if ceiling:
+            room = np.where((room > 0) & (room < np.inf), np.where(room / 2 < ceiling, ceiling, room), room)
+        np.minimum(room, self.network.max_rate - low, out=room)
         weight = terms.weights()
         if not weight.all():
             room[spread(weight, len(room)) == 0] = 0
@@ -126,8 +129,8 @@ class Flows:
         beyond = (rates > 0) & ~((self.marginals > 1e-270) & (self.marginals < 1e270))
         if beyond.any():
             raise ValueError(
-                f"alpha is too large for rates near {rates[np.argmax(beyond)]:.3g}: the prices would leave the "
-                "range of floating point; use a unit that brings the rates nearer 1, or max_min()"
+                f"alpha is too large for rates near {rates[np.argmax(beyond)]:.3g}: the prices would "
+                "leave the range of floating point; choose a unit with rates nearer 1, or use max_min()"
             )
 
     def demand(self, links: Indices, prices: Vector) -> Vector:

@@ -10,7 +10,7 @@ from ._certificate import Judge
 from ._flows import Flows, Survey
 from ._links import Links
 
-_NONE = np.empty(0, np.int64)
+_NONE: Indices = np.empty(0, np.int64)
 # For each opening sweep: the power of the load, in units of α, and the load below which a link drops out.
 _SWEEPS = ((1.0, 0.0), (1.5, 0.35), (1.5, 0.5), (1.5, 0.6), (1.5, 0.65), (1.0, 0.7))
 

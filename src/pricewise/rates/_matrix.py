@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from .._checks import label
 from .._kernels.routes import Rows, narrow, transposed
 from .._sparse import compressed
-from .._types import Indices, Names, Vector
+from .._types import Indices, Mask, Names, Vector
 
 
 def routing_rows(matrix: Any, link_names: Names = None, flow_names: Names = None) -> Rows:
@@ -67,3 +67,15 @@ def row_lengths(rows: Rows) -> Indices:
 def with_shares(rows: Rows, shares: Vector | None) -> Rows:
     """The same pattern with other entries; None for ones."""
     return Rows(rows.starts_array, rows.columns_array, shares, rows.width)
+
+
+def submatrix(rows: Rows, chosen: Indices, columns: Mask | None = None) -> Rows:
+    """Some rows, with only their entries in the marked `columns`; the width stays."""
+    lengths = row_lengths(rows)[chosen]
+    starts = np.concatenate([[0], np.cumsum(lengths)])
+    entries = np.arange(starts[-1]) + np.repeat(rows.starts_array[chosen] - starts[:-1], lengths)
+    if columns is not None:
+        stay = columns[rows.columns_array[entries]]
+        entries, starts = entries[stay], np.concatenate([[0], np.cumsum(stay)])[starts]
+    shares = None if rows.shares_array is None else rows.shares_array[entries]
+    return Rows(starts, rows.columns_array[entries], shares, rows.width)

@@ -19,9 +19,9 @@ _PATIENCE = 12  # iterations without halving the gap or the distance
 _ENTRIES_BETWEEN_CHECKS = 30_000_000
 
 
-def newton(market: Market, driver: Driver, threads: int, start: Vector | None) -> Steps:
+def newton(market: Market, driver: Driver, start: Vector | None) -> Steps:
     """Steps from the `start` prices of all links, or from opening prices. Returns when it stalls."""
-    prices = _open(market, start)
+    prices, threads = _open(market, start), market.flows.threads
     step = PriceStep(market.spare, threads)
     bound, traffic = market.respond(prices)
     caution, products, length = 0.4, 0, 1.0

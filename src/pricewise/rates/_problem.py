@@ -6,17 +6,20 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._checks import choice, spread
+from .._checks import spread
 from .._driver import Callback, Driver
 from .._threads import kernel_threads
 from .._types import Names, Vector
+from ._changes import new_flows, with_flows, with_values
 from ._flows import Flows
 from ._graph import graph_routes
 from ._matrix import as_scipy
+from ._max_min import MaxMinResult, max_min
+from ._methods import Method
 from ._network import checked_network
 from ._paths import path_routes
 from ._result import RateResult
-from ._solve import ITERATION_LIMITS, solve, start_prices
+from ._solve import solve, start_prices
 
 
 class RateControl:
@@ -197,8 +200,67 @@ class RateControl:
         complementarity : {"fischer-burmeister", "min"}, optional
             For the semismooth methods; the first is the default.
         """
-        limit = ITERATION_LIMITS[choice("method", method, ITERATION_LIMITS)] if max_iter is None else max_iter
+        chosen = Method(method, step, complementarity)
+        limit = chosen.iteration_limit if max_iter is None else max_iter
         driver = Driver(tol=tol, max_iter=limit, time_limit=time_limit, callback=callback, verbose=verbose)
         network = self._network
         start = start_prices(network, warm_start)
-        return solve(network, Flows(network, kernel_threads(threads)), driver, method, start, {})
+        return solve(network, Flows(network, kernel_threads(threads)), driver, chosen, start)
+
+    def max_min(self, weight: Any = 1.0) -> MaxMinResult:
+        """Weighted max-min fair rates within the rate bounds; the utilities play no part.
+
+        No flow's rate over its weight can rise without lowering one that is no greater.
+
+        Examples
+        --------
+        >>> import pricewise as pw
+        >>> fair = pw.RateControl([[1, 1, 0], [1, 0, 1]], [2, 5]).max_min()
+        >>> fair.x, fair.bottleneck
+        (array([1., 1., 4.]), array([0, 0, 1]))
+        """
+        return max_min(self._network, weight)
+
+    def update(
+        self,
+        *,
+        capacity: Any = None,
+        weight: Any = None,
+        remove: Any = None,
+        add: Any = None,
+        utility: Any = None,
+        min_rate: Any = 0.0,
+        max_rate: Any = math.inf,
+    ) -> None:
+        """Change the network in place. Then ``solve(warm_start=last)`` starts from the last prices.
+
+        The change is made whole or, if it raises, not at all. Earlier results are unaffected.
+
+        Parameters
+        ----------
+        capacity, weight : float, array, or mapping for some items
+            New values, for the flows as they stand before `remove` and `add`.
+        remove : list of flows, or boolean mask
+            By name if the flows have names, else by index. The rest keep their order.
+        add : paths as for `from_paths`, or a sparse or NumPy matrix, links × new flows
+            New flows, which go last.
+        utility, min_rate, max_rate
+            Those of the new flows, as for the constructor.
+
+        Examples
+        --------
+        >>> import pricewise as pw
+        >>> problem = pw.RateControl.from_paths({"a": ["up"], "b": ["up"]}, {"up": 6})
+        >>> last = problem.solve()
+        >>> problem.update(capacity={"up": 9}, remove=["a"], add={"c": ["up"]}, utility=pw.utilities.Log(2))
+        >>> problem.flow_names, problem.solve(warm_start=last).x.round(6)
+        (('b', 'c'), array([3., 6.]))
+        """
+        defaults = utility is None and np.array_equal(min_rate, 0) and np.array_equal(max_rate, math.inf)
+        if add is None and not defaults:
+            raise ValueError("utility, min_rate and max_rate describe new flows, so they need add")
+        network = with_values(self._network, capacity, weight)
+        if add is not None or remove is not None:
+            extra = new_flows(network, [] if add is None else add, utility, min_rate, max_rate)
+            network = with_flows(network, [] if remove is None else remove, extra)
+        self._network = network

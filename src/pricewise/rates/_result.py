@@ -8,6 +8,7 @@ import numpy as np
 from .._result import Result
 from .._types import Names, Table, Vector
 from ._network import Network
+from ._what_if import Derivative, Gradient, Linearisation
 
 
 def _names(names: Names, count: int) -> Any:
@@ -47,6 +48,7 @@ class RateResult(Result):
     route_prices: Vector
     residual: float
     _network: Network = field(repr=False)
+    _tol: float = 0.0
 
     def tables(self) -> dict[str, Table]:
         """The tables ``"flows"`` and ``"links"``."""
@@ -54,3 +56,46 @@ class RateResult(Result):
             "flows": {**flow_table(self._network, self.x), "route_price": self.route_prices},
             "links": {**link_table(self._network, self.traffic), "price": self.prices},
         }
+
+    def derivative(self, capacity: Any = 0.0, weight: Any = 0.0) -> Derivative:
+        """How fast the rates and the prices move along a change in capacities and weights.
+
+        Links with no price are taken to stay slack, and flows at a bound to stay there. Where one of
+        them is just about to change, the derivative is therefore one-sided.
+
+        Parameters
+        ----------
+        capacity, weight : float, array, or mapping for some items
+            The direction of the change.
+
+        Returns
+        -------
+        named tuple of `x` and `prices`
+
+        Raises
+        ------
+        ValueError
+            If the result is not optimal, or if the change breaks a tie, so that there is no derivative.
+
+        Examples
+        --------
+        >>> import pricewise as pw
+        >>> result = pw.RateControl([[1, 1]], 4, pw.utilities.Log([1, 3])).solve()
+        >>> result.derivative(capacity=[1]).x.round(6)
+        array([0.25, 0.75])
+        """
+        return self._linearised().derivative(capacity, weight)
+
+    def gradient(self, x: Any = 0.0, prices: Any = 0.0) -> Gradient:
+        """The transpose of `derivative`: the gradient of ``x @ self.x + prices @ self.prices``.
+
+        Returns
+        -------
+        named tuple of `capacity` and `weight`
+        """
+        return self._linearised().gradient(x, prices)
+
+    def _linearised(self) -> Linearisation:
+        if not self.success:
+            raise ValueError(f"only an optimal result has derivatives, and this one is {self.status}")
+        return Linearisation(self._network, self.x, self.prices, self.traffic, self._tol)

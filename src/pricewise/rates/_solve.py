@@ -6,25 +6,16 @@ from typing import Any
 import numpy as np
 
 from .._checks import labels, spread, vector
-from .._driver import Driver, Steps
+from .._driver import Driver
 from .._result import Result, Status
 from .._types import Vector
 from ._certificate import Judge
 from ._flows import Flows
 from ._links import Links, unlimited
 from ._market import Market
+from ._methods import Method
 from ._network import Network
-from ._newton import newton
 from ._result import RateResult
-
-ITERATION_LIMITS = {
-    "auto": 500,
-    "newton": 500,
-    "interior-point": 500,
-    "subgradient": 1000,
-    "semismooth": 200,
-    "semismooth-barrier": 200,
-}
 
 
 def start_prices(network: Network, warm_start: Any) -> Vector | None:
@@ -41,29 +32,30 @@ def start_prices(network: Network, warm_start: Any) -> Vector | None:
     return prices
 
 
-def solve(
-    network: Network, flows: Flows, driver: Driver, method: str, start: Vector | None, options: dict[str, Any]
-) -> RateResult:
+def solve(network: Network, flows: Flows, driver: Driver, method: Method, start: Vector | None) -> RateResult:
     """Run a method, unless the data alone decide."""
     links = Links(network.capacity, *flows.census())
     if len(links.overfull):
         return _refusal(
             network, links, driver, method, Status.INFEASIBLE, *links.overload(network.link_names)
         )
-    survey = flows.open(links.limiting, links.spare[links.limiting])
+    # The published methods are given the ceiling of Bai and Raghunathan, which seldom touches their steps.
+    ceiling = links.spare[links.limiting].max(initial=0) + 1 if method.published else 0.0
+    survey = flows.open(links.limiting, links.spare[links.limiting], ceiling)
     if len(survey.unlimited):
         reason = unlimited(survey.unlimited, network.flow_names)
         return _refusal(network, links, driver, method, Status.UNBOUNDED, *reason)
 
     judge = Judge(flows, links, survey.constant, driver.tol)
     market = Market(flows, links, survey, judge, driver.tol)
-    used = [method]
-    outcome = driver.run(_steps(market, driver, used, start, options), judge)
+    outcome = driver.run(method.steps(market, driver, start), judge)
     if not judge.offers and outcome["status"] != Status.STOPPED:
         # Even a solve with no time at all returns rates worth having.
         market.focus_on_all()
         prices = market.opening_prices(drop=False)[1] if start is None else start[links.live]
         market.settle(prices, *market.respond(prices))
+        if judge.verdict():
+            outcome = driver.decided(Status.OPTIMAL, "Proved optimal at the starting prices.")
     proof = judge.proof()
     prices = judge.all_prices(*judge.best)
     if len(links.full):
@@ -76,7 +68,7 @@ def solve(
         )
     return RateResult(
         **outcome,
-        method=used[-1],
+        method=method.name,
         x=rates,
         prices=prices,
         objective=proof.objective + survey.constant,
@@ -88,21 +80,15 @@ def solve(
         route_prices=route_prices,
         residual=proof.residual,
         _network=network,
+        _tol=driver.tol,
     )
-
-
-def _steps(
-    market: Market, driver: Driver, used: list[str], start: Vector | None, options: dict[str, Any]
-) -> Steps:
-    used.append("newton")
-    yield from newton(market, driver, market.flows.threads, start)
 
 
 def _refusal(
     network: Network,
     links: Links,
     driver: Driver,
-    method: str,
+    method: Method,
     status: Status,
     message: str,
     certificate: Any,
@@ -111,7 +97,7 @@ def _refusal(
     count, infeasible = network.rows.width, status == Status.INFEASIBLE
     return RateResult(
         **driver.decided(status, message),
-        method=method,
+        method=method.name,
         x=spread(network.min_rate, count).copy(),
         prices=np.zeros(len(links.spare)),
         objective=math.nan,

@@ -1,0 +1,119 @@
+"""Weighted max-min fair rates."""
+
+import time
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .._checks import spread, vector
+from .._kernels.filling import Filling
+from .._kernels.routes import transposed
+from .._result import Status
+from .._types import Indices, Table, Vector
+from ._flows import Flows
+from ._links import Links, unlimited
+from ._matrix import with_shares
+from ._network import Network
+from ._result import flow_table, link_table
+
+_EVENTS_BETWEEN_SIGNALS = 20_000
+_TOLERANCE = 1e-9
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class MaxMinResult:
+    """Max-min fair rates. Their proof is the bottlenecks, so there are no prices and no gap.
+
+    Attributes
+    ----------
+    status : Status
+        ``optimal`` if each flow that could want more has a full link on which no flow above its minimum
+        has a greater rate for its weight; ``infeasible``, ``unbounded`` or ``inaccurate`` otherwise.
+    message : str
+    x, traffic : ndarray
+        The rates, and ``routes @ x``.
+    bottleneck : ndarray of int
+        Each flow's bottleneck link; -1 for a flow at its maximum rate or of zero weight.
+    seconds : float
+    certificate : object
+        As in `RateResult`.
+    """
+
+    status: Status
+    message: str
+    x: Vector
+    traffic: Vector
+    bottleneck: Indices
+    seconds: float
+    certificate: Any = None
+    _network: Network = field(repr=False)
+
+    @property
+    def success(self) -> bool:
+        """Whether the status is ``optimal``."""
+        return self.status == Status.OPTIMAL
+
+    def tables(self) -> dict[str, Table]:
+        """The tables ``"flows"`` and ``"links"``, under the user's names."""
+        names = self._network.link_names or range(len(self.traffic))
+        bottleneck = [None if link < 0 else names[link] for link in self.bottleneck.tolist()]
+        flows = {**flow_table(self._network, self.x), "bottleneck": bottleneck}
+        return {"flows": flows, "links": link_table(self._network, self.traffic)}
+
+    def __repr__(self) -> str:
+        return f"<MaxMinResult {self.status}: {self.message}>"
+
+
+def max_min(network: Network, weight: Any) -> MaxMinResult:
+    """Progressive filling, and a check of its answer."""
+    began, rows, count = time.perf_counter(), network.rows, network.rows.width
+    weight = vector("weight", weight, count, "flow", network.flow_names, least=0)
+    low, high = spread(network.min_rate, count), spread(network.max_rate, count)
+    links = Links(network.capacity, *Flows(network, 1).census())
+    rates, bottleneck, crossed = low.copy(), np.full(count, -1, np.int64), np.empty(count)
+    rows.scatter(links.limiting, np.ones(len(links.limiting)), crossed, 1)
+    endless = np.flatnonzero((crossed == 0) & (high == np.inf) & (weight > 0))
+    certificate: Any = None
+    if len(links.overfull):
+        status, (message, certificate) = Status.INFEASIBLE, links.overload(network.link_names)
+    elif len(endless):
+        status, (message, certificate) = Status.UNBOUNDED, unlimited(endless, network.flow_names)
+    else:
+        events = (_in_order(low, weight, low > 0), _in_order(high, weight, high < np.inf))
+        filling = Filling(
+            rows, transposed(rows), network.capacity, weight, low, high, *events, rates, bottleneck
+        )
+        while not filling.advance(_EVENTS_BETWEEN_SIGNALS):
+            pass
+        status, message = Status.OPTIMAL, "Every flow is at its maximum or has a bottleneck."
+    traffic = np.empty(rows.height)
+    rows.gather(np.arange(rows.height), rates, traffic, 1)
+    if certificate is None and not _is_fair(network, links, weight, rates, traffic, bottleneck):
+        status, message = Status.INACCURATE, "Rounding left a flow with no true bottleneck."
+    figures = {"x": rates, "traffic": traffic, "bottleneck": bottleneck, "certificate": certificate}
+    return MaxMinResult(
+        status=status, message=message, seconds=time.perf_counter() - began, _network=network, **figures
+    )
+
+
+def _in_order(rates: Vector, weight: Vector, chosen: Any) -> Indices:
+    flows = np.flatnonzero(chosen & (weight > 0))
+    return flows[np.argsort(rates[flows] / weight[flows], kind="stable")]
+
+
+def _is_fair(
+    network: Network, links: Links, weight: Vector, rates: Vector, traffic: Vector, bottleneck: Indices
+) -> bool:
+    level = np.divide(rates, weight, out=np.zeros(len(rates)), where=weight > 0)
+    highest = np.empty(len(traffic))
+    above_minimum = np.where(rates > network.min_rate, level, 0)
+    with_shares(network.rows, None).gather_max(np.arange(len(traffic)), above_minimum, highest)
+    held = bottleneck >= 0
+    link = bottleneck[held]
+    return bool(
+        (traffic <= links.capacity * (1 + max(100 * links.rounding, 1e-13))).all()
+        and (held | (rates == network.max_rate) | (weight == 0)).all()
+        and (traffic[link] >= (1 - _TOLERANCE) * links.capacity[link]).all()
+        and (level[held] >= (1 - _TOLERANCE) * highest[link]).all()
+    )

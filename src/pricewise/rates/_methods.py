@@ -1,0 +1,56 @@
+"""The methods for rate control, by name, with their options."""
+
+from typing import Any
+
+from .._checks import choice
+from .._driver import Driver, Steps
+from .._types import Vector
+from ..steps import _as_rule
+from ._interior import interior_point
+from ._market import Market
+from ._newton import newton
+from ._semismooth import COMPLEMENTARITY, semismooth, semismooth_barrier
+from ._subgradient import price_updates
+
+_ITERATION_LIMITS = {
+    "auto": 500,
+    "newton": 500,
+    "interior-point": 500,
+    "subgradient": 1000,
+    "semismooth": 200,
+    "semismooth-barrier": 200,
+}
+
+
+class Method:
+    """A checked choice of method. While it runs, `name` becomes that of the method at work."""
+
+    def __init__(self, name: str, step: Any = None, complementarity: str | None = None) -> None:
+        self.name = choice("method", name, _ITERATION_LIMITS)
+        self.iteration_limit = _ITERATION_LIMITS[name]
+        self.published = name.startswith(("subgradient", "semismooth"))
+        if step is not None and name != "subgradient":
+            raise ValueError(f"step is for method='subgradient', not {name!r}")
+        if complementarity is not None and not name.startswith("semismooth"):
+            raise ValueError(f"complementarity is for the semismooth methods, not {name!r}")
+        self._rule = _as_rule(step) if name == "subgradient" else None
+        self._function = "fischer-burmeister"
+        if complementarity is not None:
+            self._function = choice("complementarity", complementarity, COMPLEMENTARITY)
+
+    def steps(self, market: Market, driver: Driver, start: Vector | None) -> Steps:
+        """Iterations from the `start` prices, or from the method's own."""
+        if self._rule is not None:
+            yield from price_updates(market, self._rule, start)
+        elif self.published:
+            algorithm = semismooth if self.name == "semismooth" else semismooth_barrier
+            yield from algorithm(market, driver, start, self._function)
+        else:
+            free = self.name == "auto"
+            if self.name == "newton" or (free and market.survey.power != 0):
+                self.name = "newton"
+                yield from newton(market, driver, start)
+                if not free or market.judge.at_rounding():
+                    return
+            self.name = "interior-point"
+            yield from interior_point(market, driver)

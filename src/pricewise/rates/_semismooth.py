@@ -1,0 +1,183 @@
+"""Algorithms 1 and 2 of Bai and Raghunathan (2013), with their parameters.
+
+Both solve Φ(λ) = 0, where Φ pairs each link's price λ with its margin c - R x(λ). Prices may turn
+negative on the way; the judge is shown their positive part.
+"""
+
+import warnings
+from collections.abc import Callable, Generator
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import MatrixRankWarning, spsolve
+
+from .._checks import spread
+from .._driver import Driver, Steps
+from .._kernels.routes import dot, transposed
+from .._types import Vector
+from ._market import Market
+from ._matrix import submatrix
+from ._roots import decreasing_roots
+from ._system import assembled
+
+SIGMA, RHO, OMEGA, ETA, TAU, MOST_RESETS = 1e-4, 0.9, 0.5, 0.5, 1e-8, 2
+FIRST_BARRIER = 0.1  # the paper leaves it open
+NEWTON, GRADIENT, RESET = 0, 1, 2
+
+
+def _fischer_burmeister(a: Vector, b: Vector) -> tuple[Vector, Vector, Vector]:
+    """The function and its two partial derivatives, away from (0, 0)."""
+    norm = np.hypot(a, b)
+    return norm - a - b, a / norm - 1, b / norm - 1
+
+
+def _minimum(a: Vector, b: Vector) -> tuple[Vector, Vector, Vector]:
+    first = (a <= b).astype(np.float64)
+    return np.minimum(a, b), first, 1 - first
+
+
+COMPLEMENTARITY = {"fischer-burmeister": _fischer_burmeister, "min": _minimum}
+
+
+class _Point(NamedTuple):
+    prices: Vector
+    margin: Vector
+    slopes: Vector
+    phi: Vector
+    merit: float
+
+
+class _Equations:
+    def __init__(self, market: Market, driver: Driver, function: str) -> None:
+        market.focus_on_all()
+        self.market, self.flows, self.driver = market, market.flows, driver
+        self.function: Callable[[Vector, Vector], tuple[Vector, Vector, Vector]] = COMPLEMENTARITY[function]
+        self.rows = submatrix(self.flows.rows, market.focus)
+        self.transpose = transposed(self.rows)
+        self.barrier, self.evaluations = 0.0, 0
+        self._guess = self.flows.curves.room / 2
+
+    def at(self, prices: Vector) -> _Point:
+        self.driver.check_time()
+        self.evaluations += 1
+        count = self.rows.width
+        route_prices, rates, slopes = np.empty(count), np.empty(count), np.empty(count)
+        self.flows.lanes.route_sums(prices, route_prices)
+        if self.barrier:
+            rates, slopes = self._barrier_responses(route_prices)
+        else:
+            self.flows.curves.respond(route_prices, rates, slopes, self.flows.threads)
+        margin = self.market.spare - self.flows.link_sums(rates)
+        with np.errstate(all="ignore"):
+            phi = self.function(prices, margin)[0]
+        return _Point(prices, margin, slopes, phi, dot(phi, phi) / 2)
+
+    def _barrier_responses(self, route_prices: Vector) -> tuple[Vector, Vector]:
+        curves, mu = self.flows.curves, self.barrier
+        marginals = np.empty(len(route_prices))
+
+        def gain(rates: Vector) -> tuple[Vector, Vector]:
+            curves.evaluate(rates, marginals, self.flows.threads)
+            headroom = curves.room - rates
+            fall = curves.curvature(rates, marginals) + mu / rates**2 + mu / headroom**2
+            return marginals + mu / rates - mu / headroom - route_prices, fall
+
+        movable = curves.room > 0
+        rates = decreasing_roots(gain, curves.room, self._guess, movable)
+        self._guess = np.where((rates > 0) & (rates < curves.room), rates, curves.room / 2)
+        with np.errstate(all="ignore"):
+            return rates, np.where(movable, 1 / gain(rates)[1], 0.0)
+
+    def jacobian(self, point: _Point) -> Any:
+        """An element of the B-subdifferential of Φ."""
+        hessian = assembled(self.rows, self.transpose, point.slopes, self.flows.threads)
+        a, b = point.prices, point.margin
+        corner = (a == 0) & (b == 0)
+        if corner.any():
+            xi = corner.astype(np.float64)
+            a, b = np.where(corner, xi, a), np.where(corner, hessian @ xi, b)
+        _, by_price, by_margin = self.function(a, b)
+        hessian.data *= np.repeat(by_margin, np.diff(hessian.indptr))
+        return hessian + sp.diags_array(by_price)
+
+    def search(self, point: _Point, direction: Vector, gradient: Vector) -> _Point | None:
+        """Armijo's rule, eq. 17; None if the step would be shorter than τ."""
+        slope, length = dot(gradient, direction), 1.0
+        while length >= TAU and slope < 0:
+            trial = self.at(point.prices + length * direction)
+            if trial.merit <= point.merit + SIGMA * length * slope:
+                return trial
+            length *= RHO
+        return None
+
+    def report(self, point: _Point, kind: int) -> dict[str, float]:
+        prices = np.maximum(point.prices, 0)
+        self.market.settle(prices, *self.market.respond(prices))
+        figures = {
+            "error": _error(point),
+            "merit": point.merit,
+            "evaluations": self.evaluations,
+            "kind": kind,
+        }
+        return {**figures, "barrier": self.barrier} if self.barrier else figures
+
+
+def _error(point: _Point) -> float:
+    return float(np.abs(np.minimum(point.prices, point.margin)).max(initial=0))
+
+
+def _newton_direction(jacobian: Any, phi: Vector) -> Vector | None:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", MatrixRankWarning)
+        try:
+            if jacobian.nnz > len(phi) ** 2 / 10:
+                direction = np.linalg.solve(jacobian.toarray(), -phi)
+            else:
+                direction = spsolve(jacobian.tocsc(), -phi)
+        except np.linalg.LinAlgError:
+            return None
+    return direction if np.isfinite(direction).all() else None
+
+
+def _algorithm_1(
+    equations: _Equations, prices: Vector, tolerance: float
+) -> Generator[dict[str, float], None, Vector]:
+    """Step until the error or the step is within `tolerance`, and return the prices."""
+    point, resets = equations.at(prices), 0
+    while _error(point) > tolerance:
+        jacobian = equations.jacobian(point)
+        gradient = jacobian.T @ point.phi
+        direction = _newton_direction(jacobian, point.phi)
+        kind, following = NEWTON, None if direction is None else equations.search(point, direction, gradient)
+        if following is None:
+            kind, following = GRADIENT, equations.search(point, -gradient, gradient)
+        if (direction is None or following is None) and resets < MOST_RESETS:
+            resets += 1
+            shrink = min(OMEGA, min(dot(point.prices, point.prices), 1.0) ** ((1 + ETA) / 2))
+            kind, following = RESET, equations.at(shrink * point.prices)
+        if following is None:
+            break
+        moved, point = following.prices - point.prices, following
+        yield equations.report(point, kind)
+        if dot(moved, moved) <= tolerance**2:
+            break
+    return point.prices
+
+
+def semismooth(market: Market, driver: Driver, start: Vector | None, function: str) -> Steps:
+    """Algorithm 1, from prices of 1. The judge says when it is done, in place of the paper's ε."""
+    equations = _Equations(market, driver, function)
+    prices = np.ones(len(market.focus)) if start is None else start[market.focus]
+    yield from _algorithm_1(equations, prices, 0.0)
+
+
+def semismooth_barrier(market: Market, driver: Driver, start: Vector | None, function: str) -> Steps:
+    """Algorithm 2, from the prices R w: Algorithm 1 under a falling barrier on the rates' bounds."""
+    equations = _Equations(market, driver, function)
+    weight = spread(market.flows.network.terms.weights(), equations.rows.width)
+    prices = market.flows.link_sums(weight) if start is None else start[market.focus]
+    equations.barrier = FIRST_BARRIER
+    while equations.barrier > 1e-40:
+        prices = yield from _algorithm_1(equations, prices, equations.barrier)
+        equations.barrier = min(equations.barrier**1.5, 0.1 * equations.barrier)

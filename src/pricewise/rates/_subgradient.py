@@ -1,0 +1,53 @@
+"""The decentralised price update of Boyd, Xiao, Mutapcic and Mattingley, §5.1."""
+
+import math
+
+import numpy as np
+
+from .._driver import Steps
+from .._types import Vector
+from ..masters.subgradient import subgradient
+from ..steps import Adaptive, Polyak, _Rule
+from ._market import Market
+
+
+class _Oracle:
+    """The dual function, which bounds the utility from above."""
+
+    sign = 1.0
+
+    def __init__(self, market: Market) -> None:
+        self._market = market
+        self.figures: dict[str, float] = {}
+
+    def evaluate(self, point: Vector) -> tuple[float, Vector]:
+        market, constant = self._market, self._market.survey.constant
+        bound, traffic = market.respond(point)
+        utility = market.settle(point, bound, traffic).utility
+        margin = market.spare - traffic
+        self.figures = {
+            "upper_bound": bound + constant,
+            "feasible_utility": utility + constant,
+            "violation": max(0.0, -float(margin.min(initial=0))),
+        }
+        return bound + constant, margin
+
+    def project(self, point: Vector) -> Vector:
+        return np.maximum(point, 0)
+
+    def floor(self) -> float:
+        return self._market.judge.figures()["objective"]
+
+
+def price_updates(market: Market, rule: _Rule, start: Vector | None) -> Steps:
+    """Steps of a fixed size start from prices of 1, as published; self-scaling ones from opening prices."""
+    market.focus_on_all()
+    scale = market.opening_prices(drop=False)[1]
+    if start is not None:
+        prices = start[market.focus]
+    else:
+        prices = scale if isinstance(rule, Adaptive | Polyak) else np.ones(len(scale))
+    oracle = _Oracle(market)
+    top = float(scale.max(initial=0)) or 1.0
+    for figures in subgradient(oracle, prices, rule, top * max(1.0, math.sqrt(np.square(scale / top).sum()))):
+        yield {**oracle.figures, **figures}

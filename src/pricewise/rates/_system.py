@@ -1,0 +1,101 @@
+"""Accurate solves with R D Rᵀ plus a diagonal, however ill-conditioned."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._kernels.routes import Lanes, Rows, assemble, transposed
+from .._types import Indices, Vector
+from ..linalg.cg import Solution, conjugate_gradients
+from ..linalg.elimination import Elimination
+from ._matrix import submatrix, with_shares
+
+_ALWAYS_FACTORED = 300  # links
+_FACTORED_PRODUCTS = 200
+
+
+def assembled(rows: Rows, transpose: Rows, slopes: Vector, threads: int) -> Any:
+    """R D Rᵀ as a CSR array with unsorted indices."""
+    return sp.csr_array(assemble(rows, transpose, slopes, threads), shape=(rows.height, rows.height))
+
+
+class LinkSystem:
+    """Conjugate gradients on some links: with a Jacobi preconditioner while that works, then a factor.
+
+    The factor leaves out the links that their diagonal dominates and the flows that are small on all of
+    their links. Near the optimum of a linear problem that is most of both.
+    """
+
+    def __init__(
+        self, rows: Rows, links: Indices, lanes: Lanes, threads: int, pause: Callable[[], None]
+    ) -> None:
+        self._rows, self._links, self._lanes, self._threads, self._pause = rows, links, lanes, threads, pause
+        self._factoring = len(links) <= _ALWAYS_FACTORED
+        self._negligible = 0.0 if self._factoring else 1e-2
+        # A dense factor costs links³ / 3 operations, each about a fiftieth of a route entry's time.
+        self._jacobi_products = int(np.clip(len(links) ** 3 / 1500 / (lanes.entries + 3e4), 60, 1000))
+        self.products = 0
+
+    def update(self, slopes: Vector, shift: Vector) -> None:
+        """Set D and the positive diagonal."""
+        self._slopes, self._shift, self._curvature = slopes, shift, np.empty(len(shift))
+        self._lanes.link_sums(slopes, self._curvature, True)
+        self._lanes.set_slopes(slopes)
+        self._diagonal = self._curvature + shift
+        self._factor: tuple[Indices, Elimination] | None = None
+
+    def solve(self, rhs: Vector, rtol: float) -> Solution:
+        """Solve to a relative accuracy, or as near as can be had."""
+        if not self._factoring:
+            solution = self._iterate(rhs, lambda r: r / self._diagonal, rtol, self._jacobi_products)
+            if solution.converged:
+                return solution
+            self._factoring = True
+        while True:
+            if self._factor is None:
+                self._factor = self._factorise()
+            improvable = self._negligible > 1e-9 and self._factor[1].complete
+            limit = _FACTORED_PRODUCTS if self._factor[1].complete else 25 * _FACTORED_PRODUCTS
+            solution = self._iterate(rhs, self._precondition, rtol, limit)
+            if improvable and solution.iterations > _FACTORED_PRODUCTS // 4:
+                self._negligible /= 10
+            if solution.converged or not improvable:
+                return solution
+            self._factor = None
+            self._negligible /= 10
+
+    def _iterate(
+        self, rhs: Vector, precondition: Callable[[Vector], Vector], rtol: float, limit: int
+    ) -> Solution:
+        solution = conjugate_gradients(self._multiply, rhs, precondition, rtol=rtol, max_iter=limit)
+        self.products += solution.iterations
+        return solution
+
+    def _multiply(self, v: Vector) -> Vector:
+        self._pause()
+        product = np.empty(len(v))
+        self._lanes.product(v, product)
+        product += self._shift * v
+        return product
+
+    def _factorise(self) -> tuple[Indices, Elimination]:
+        rows, small = self._rows, self._negligible
+        kept = np.flatnonzero(self._curvature > 10 * small * self._shift)
+        weight = np.empty(rows.width)
+        squares = with_shares(rows, None if rows.shares_array is None else rows.shares_array**2)
+        squares.scatter(self._links[kept], 1 / self._diagonal[kept], weight, self._threads, True)
+        strong = self._slopes * weight > small
+        part = submatrix(rows, self._links[kept], strong)
+        left_out = np.empty(len(kept))
+        squares.gather(self._links[kept], np.where(strong, 0, self._slopes), left_out, self._threads)
+        matrix = assembled(part, transposed(part), self._slopes, self._threads)
+        return kept, Elimination(matrix + sp.diags_array(left_out + self._shift[kept]), self._pause)
+
+    def _precondition(self, residual: Vector) -> Vector:
+        assert self._factor is not None
+        kept, factor = self._factor
+        result = residual / self._diagonal
+        result[kept] = factor.solve(residual[kept])
+        return result
