@@ -114,7 +114,7 @@ cdef void back_off_routes(
     cdef Py_ssize_t group, i, k, flow
     for group in range(first, last):
         for i in range(LANES):
-            worst[i] = 1e-300
+            worst[i] = 0
         k = self.starts[group]
         while k < self.starts[group + 1]:
             for i in range(LANES):
@@ -122,7 +122,7 @@ cdef void back_off_routes(
             k += LANES
         for i in range(self.filled(group)):
             flow = self.flow_at[group * LANES + i]
-            out[flow] = min(self.per_flow[flow] / worst[i], self.room[flow])
+            out[flow] = min(self.per_flow[flow] / (worst[i] if worst[i] > 0 else 1.0), self.room[flow])
 
 
 cdef void scatter_routes(

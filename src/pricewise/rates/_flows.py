@@ -187,9 +187,10 @@ class Flows:
         """The diagonal of R D Rᵀ."""
         return self.link_sums(self.slopes, True)
 
-    def hessian(self, slope_unit: float = 0.0, input_unit: float = 0.0) -> Hessian:
-        """R D Rᵀ; in single precision, given the typical sizes of D and of the vectors."""
-        self.lanes.set_slopes(self.slopes, slope_unit, input_unit)
+    def hessian(self, price_unit: float) -> Hessian:
+        """R D Rᵀ; in single precision if given the largest price as `price_unit`, and not 0."""
+        top = float(self.slopes.max(initial=0)) if price_unit else 0.0
+        self.lanes.set_slopes(self.slopes, top, price_unit)
         return self.lanes
 
     def audit(self, links: Indices, prices: Vector) -> Audit:
@@ -233,3 +234,7 @@ class Flows:
         if not self.network.min_rate.any():
             return self.kept, route_prices
         return np.minimum(self.kept + self.network.min_rate, self.network.max_rate), route_prices
+
+    def minimum_rates(self) -> Vector:
+        """A copy, with an entry for each flow."""
+        return spread(self.network.min_rate, self.rows.width).copy()

@@ -1,19 +1,20 @@
 """A primal-dual interior-point method (Mehrotra, 1992), for utilities with little or no curvature.
 
 Three kinds of quantity must stay positive, each with a price: a link's slack, a flow's rate, and its
-distance from a maximum. They are stacked in `primal` and `dual`. The products of the two start at
-their natural sizes and fall in proportion, so that light flows converge along with heavy ones.
+distance from a maximum. They are stacked in `primal` and `dual`, and their products fall together.
+
+A *steep* flow, whose marginal utility is infinite at no rate, is a barrier of its own. Its entry in
+`dual` is its whole net price, and its product aims at the common target plus rate × marginal utility.
 """
 
 import numpy as np
 
 from .._driver import Driver, Steps
-from .._kernels.responses import secant_slopes
 from .._types import Vector
 from ._market import Market
 from ._system import LinkSystem
 
-_PATIENCE = 15  # iterations in which neither the products nor the residuals halve
+_PATIENCE = 15  # iterations in which the mean product does not halve
 
 
 def interior_point(market: Market, driver: Driver) -> Steps:
@@ -28,7 +29,7 @@ def interior_point(market: Market, driver: Driver) -> Steps:
         point.system.products = 0
         with np.errstate(all="ignore"):
             error = point.advance()
-        if not 1e-40 < error < np.inf:
+        if not 0 < error < np.inf:
             return
         best, waited = (error, 0) if error < best / 2 else (best, waited + 1)
 
@@ -46,19 +47,22 @@ class _Iterate:
         self.ends = len(links), len(links) + len(self.free)
         self.length = 1.0
 
-        rates = self.flows.fair_shares(links, market.links.counts[links] / spare)[self.free] / 2
+        self.steep = (self._marginals(np.zeros(len(room))) == np.inf)[self.free]
+        self.plain = np.concatenate([np.ones(len(links), bool), ~self.steep, np.ones(len(self.capped), bool)])
+        crowding = market.links.counts[links] / spare
+        rates = self.flows.fair_shares(links, crowding)[self.free] / 2
         marginals = self._marginals(self._whole(rates))[self.free]
-        # A link with only fixed flows needs a price to start from, and any small one will do.
-        paid = self.flows.link_sums(self._whole(rates * marginals))
-        paid = np.maximum(paid, paid[paid > 0].min(initial=1.0) * (paid <= 0))
-        prices = paid / spare * min(1.0, 2 * len(room) / max(1, market.entries))
-        worth = np.maximum(self._route_sums(prices), marginals)
-        slack = spare - self.flows.link_sums(self._whole(rates))
+        # At these prices no flow wants more, so the start is feasible for the dual too.
+        level = 2 * float((rates * marginals).max(initial=0)) or 1.0
+        prices = 2 * level * crowding
         headroom = (self.room - rates)[self.capped]
-        self.primal = np.concatenate([slack, rates, headroom])
-        self.dual = np.concatenate([prices, worth / 2, (worth * rates)[self.capped] / headroom / 2])
-        self.natural = self.primal * self.dual
-        self.first_primal, self.first_dual = self.primal, self.dual
+        above = level / headroom
+        below = self._route_sums(prices) - np.where(self.steep, 0, marginals)
+        below[self.capped] += above
+        self.primal = np.concatenate([spare - self.flows.link_sums(self._whole(rates)), rates, headroom])
+        self.dual = np.concatenate([prices, np.maximum(below, marginals / 2), above])
+        self.shares = rates
+        self.price_move: Vector | None = None
 
     def _split(self, stacked: Vector) -> tuple[Vector, Vector, Vector]:
         return stacked[: self.ends[0]], stacked[self.ends[0] : self.ends[1]], stacked[self.ends[1] :]
@@ -80,75 +84,83 @@ class _Iterate:
 
     def offer(self) -> None:
         """Show the judge the prices, and the rates with those that are plainly at a bound put on it."""
-        prices = self._split(self.dual)[0].copy()
-        bound, _ = self.market.respond(prices)
-        rates, best = np.minimum(self._split(self.primal)[1], self.room), self.flows.responses[self.free]
-        _, at_zero, at_cap = self._split(self.primal / self.first_primal < self.dual / self.first_dual)
-        at_bound = np.logical_and(at_zero, best == 0)
-        at_bound[self.capped] |= np.logical_and(at_cap, (best == self.room)[self.capped])
-        self.flows.responses[self.free] = np.where(at_bound, best, rates)
+        prices, below, above = self._split(self.dual)
+        bound, _ = self.market.respond(prices := prices.copy())
+        _, rates, headroom = self._split(self.primal)
+        best, route_prices = self.flows.responses[self.free], self.flows.route_prices[self.free]
+        at_bound = (best == 0) & (rates * route_prices < below * self.shares)
+        at_cap = headroom * (route_prices[self.capped] + above) < above * self.room[self.capped]
+        at_bound[self.capped] |= at_cap & (best == self.room)[self.capped]
+        self.flows.responses[self.free] = np.where(at_bound, best, np.minimum(rates, self.room))
         self.market.settle(prices, bound, self.flows.traffic())
 
-    def _curvature(self, rates: Vector, marginals: Vector, net_prices: Vector) -> Vector:
-        """Minus the utilities' second derivatives, as secants to the best responses where those are far."""
-        responses, slopes = np.empty(len(rates)), np.empty(len(rates))
-        self.curves.respond(np.maximum(net_prices, 0), responses, slopes, self.flows.threads)
-        inside = slopes > 0
-        secant_slopes(net_prices, responses, rates, marginals, slopes, self.flows.threads)
-        return np.where(inside, 1 / slopes, self.curves.curvature(rates, marginals))[self.free]
-
     def advance(self) -> float:
-        """One predictor-corrector step. Returns how far from optimal it started, relatively."""
-        primal, dual, capped = self.primal, self.dual, self.capped
+        """One predictor-corrector step. Returns the mean product before it; inf if it broke down."""
+        primal, dual, capped, steep = self.primal, self.dual, self.capped, self.steep
         (slack, rates, _), (prices, below, above) = self._split(primal), self._split(dual)
         whole = self._whole(rates)
-        marginals, route_prices = self._marginals(whole), self._route_sums(prices)
-        net_prices = route_prices - below
-        net_prices[capped] += above
-        curvature = self._curvature(whole, marginals, self._whole(net_prices))
-        self.shortfall = marginals[self.free] - net_prices
+        marginals = self._marginals(whole)
+        curvature, marginals = self.curves.curvature(whole, marginals)[self.free], marginals[self.free]
+        route_prices = self._route_sums(prices)
+        self.shortfall = np.where(steep, 0, marginals) + below - route_prices
+        self.shortfall[capped] -= above
         self.excess = self.flows.link_sums(whole) + slack - self.market.spare
-        _, lower_stiffness, upper_stiffness = self._split(dual / primal)
-        stiffness = curvature + lower_stiffness
-        stiffness[capped] += upper_stiffness
+        products = primal * dual
+        # A product is not pushed below rounding, so that light flows can go on when heavy ones are done.
+        paid = rates * np.maximum(marginals, route_prices)
+        floor = 1e-14 * np.concatenate([prices * self.market.spare, paid, paid[capped]])
+        counted = self.plain & (products > 10 * floor)
+        if not counted.any():
+            counted = self.plain
+        mean = float(products[counted].mean())
+        # Where rate × marginal utility varies as a power of the rate, the Newton step allows for it.
+        self.own = np.where(steep, rates * marginals, 0)
+        self.power = np.where(steep, (curvature * rates * rates + mean) / (self.own + mean), 1)
+        stiffness = np.where(steep, 0, curvature) + self.power * below / rates
+        stiffness[capped] += above / self._split(primal)[2]
         self.slopes = 1 / stiffness
-        mean = float(np.mean(primal * dual / self.natural))
-        worth = np.maximum(np.maximum(marginals[self.free], route_prices), below)
-        imbalance = float(np.max(np.abs(self.shortfall) / worth * (curvature > 0), initial=0))
         if not (np.isfinite(self.slopes).all() and np.isfinite(self.shortfall).all() and mean > 0):
             return np.inf
         self.system.update(self._whole(self.slopes), slack / prices)
+        self.price_move = None
+        level = mean * len(primal) / float(paid.sum() + mean * len(primal))
 
-        move, dual_move = self._direction(-primal * dual, 1e-3)
+        move, dual_move = self._direction(floor, 0.0, 3 * level)
         reach, dual_reach = _reach(primal, move), _reach(dual, dual_move)
         hoped = (primal + min(1, reach) * move) * (dual + min(1, dual_reach) * dual_move)
-        # The products must not run far ahead of a curved utility's own error, or the steps jam.
-        target = max(
-            mean * (np.mean(hoped / self.natural) / mean) ** 3, 1e-4 * mean, min(mean / 2, 1e-3 * imbalance)
+        centring = float(np.clip((hoped[counted].mean() / mean) ** 3, 1e-3, 0.8))
+        move, dual_move = self._direction(
+            floor + centring * mean, move * dual_move, level * max(centring, 0.03)
         )
-        second_order = move * dual_move * min(1, 3 * min(reach, dual_reach))
-        move, dual_move = self._direction(target * self.natural - primal * dual - second_order, 1e-4)
-        share = 0.99 if mean > 1e-4 else 0.999
+        share = 0.99 if level > 1e-4 else 0.995
         length, dual_length = min(1, share * _reach(primal, move)), min(1, share * _reach(dual, dual_move))
         self.primal, self.dual = primal + length * move, dual + dual_length * dual_move
         self.length = min(length, dual_length)
-        finite = np.isfinite(self.primal).all() and np.isfinite(self.dual).all()
-        return mean * (1 + imbalance) if finite else np.inf
+        return mean if np.isfinite(self.primal).all() and np.isfinite(self.dual).all() else np.inf
 
-    def _direction(self, change: Vector, rtol: float) -> tuple[Vector, Vector]:
-        """The Newton direction that clears the residuals and adds `change` to the products."""
-        (slack, _, _), (prices, _, _) = self._split(self.primal), self._split(self.dual)
-        _, lift, press = self._split(change / self.primal)
-        push = self.shortfall + lift
-        push[self.capped] -= press
-        on_links = change[: self.ends[0]]
+    def _direction(self, target: Vector, second_order: Vector | float, level: float) -> tuple[Vector, Vector]:
+        """The Newton direction that clears the residuals and brings the products to `target`.
+
+        What the solve leaves undone is excess traffic, which may be a little of `level` times capacity.
+        """
+        (slack, rates, headroom), (prices, below, above) = self._split(self.primal), self._split(self.dual)
+        change = target - self.primal * self.dual
+        on_rates = self._split(change)[1]
+        on_rates += self.own
+        stiff = np.flatnonzero(self.power > 1.001)
+        product, power = (rates * below)[stiff], self.power[stiff]
+        on_rates[stiff] = power * product * ((1 + on_rates[stiff] / product) ** (1 / power) - 1)
+        on_links, on_rates, on_caps = self._split(change - second_order)
+        push = self.shortfall + on_rates / rates
+        push[self.capped] -= on_caps / headroom
         rhs = self.flows.link_sums(self._whole(self.slopes * push)) + self.excess + on_links / prices
-        price_move = self.system.solve(rhs, rtol).x
+        allowed = 0.03 * (slack + max(level, 1e-13) * self.market.spare)
+        self.price_move = price_move = self.system.solve(rhs, allowed, self.price_move).x
         rate_move = self.slopes * (push - self._route_sums(price_move))
-        move = np.concatenate([(on_links - slack * price_move) / prices, rate_move, -rate_move[self.capped]])
-        dual_move = (change - self.dual * move) / self.primal
-        dual_move[: self.ends[0]] = price_move
-        return move, dual_move
+        cap_move = -rate_move[self.capped]
+        move = np.concatenate([(on_links - slack * price_move) / prices, rate_move, cap_move])
+        below_move = (on_rates - self.power * below * rate_move) / rates
+        return move, np.concatenate([price_move, below_move, (on_caps - above * cap_move) / headroom])
 
 
 def _reach(point: Vector, move: Vector) -> float:

@@ -25,7 +25,9 @@ _ITERATION_LIMITS = {
 class Method:
     """A checked choice of method. While it runs, `name` becomes that of the method at work."""
 
-    def __init__(self, name: str, step: Any = None, complementarity: str | None = None) -> None:
+    def __init__(
+        self, name: str, step: Any = None, complementarity: str | None = None, *, remote: bool = False
+    ) -> None:
         self.name = choice("method", name, _ITERATION_LIMITS)
         self.iteration_limit = _ITERATION_LIMITS[name]
         self.published = name.startswith(("subgradient", "semismooth"))
@@ -33,6 +35,9 @@ class Method:
             raise ValueError(f"step is for method='subgradient', not {name!r}")
         if complementarity is not None and not name.startswith("semismooth"):
             raise ValueError(f"complementarity is for the semismooth methods, not {name!r}")
+        if remote and name not in ("auto", "newton", "subgradient"):
+            raise ValueError(f"method={name!r} needs all the flows in one process, so it cannot use a client")
+        self._remote = remote
         self._rule = _as_rule(step) if name == "subgradient" else None
         self._function = "fischer-burmeister"
         if complementarity is not None:
@@ -46,8 +51,10 @@ class Method:
             algorithm = semismooth if self.name == "semismooth" else semismooth_barrier
             yield from algorithm(market, driver, start, self._function)
         else:
-            free = self.name == "auto"
-            if self.name == "newton" or (free and market.survey.power != 0):
+            free = self.name == "auto" and not self._remote
+            if self._remote and market.survey.power == 0:
+                raise ValueError("linear utilities need the interior-point method, which cannot use a client")
+            if self.name != "interior-point" and not (free and market.survey.power == 0):
                 self.name = "newton"
                 yield from newton(market, driver, start)
                 if not free or market.judge.at_rounding():

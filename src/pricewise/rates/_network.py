@@ -51,13 +51,28 @@ def checked_network(
     link_names = distinct_names("link_names", link_names, links, "link")
     flow_names = distinct_names("flow_names", flow_names, flows, "flow")
     capacity = vector("capacity", capacity, links, "link", link_names, least=0, finite=False)
+    terms = utility_terms(utility, flows, flow_names)
+    low, high = rate_bounds(min_rate, max_rate, flows, flow_names)
+    network = Network(
+        routing_rows(matrix, link_names, flow_names), capacity, terms, low, high, link_names, flow_names
+    )
+    check_custom(network)
+    return network
+
+
+def utility_terms(utility: Any, flows: int, flow_names: Names) -> Terms:
+    """A utility, checked against the flows."""
     if utility is None:
         utility = utilities.Log()
     elif not isinstance(utility, utilities._Utility):
         raise TypeError(
             f"utility must be made from pricewise.utilities, such as Log(weight), not {utility!r:.60}"
         )
-    terms = Terms.of(utility._parts(flows, flow_names), flows)
+    return Terms.of(utility._parts(flows, flow_names), flows)
+
+
+def rate_bounds(min_rate: Any, max_rate: Any, flows: int, flow_names: Names) -> tuple[Vector, Vector]:
+    """The bounds on the rates, checked, as compact vectors."""
     low = compact_vector("min_rate", min_rate, flows, "flow", flow_names, least=0, default=0.0)
     high = compact_vector(
         "max_rate", max_rate, flows, "flow", flow_names, least=0, finite=False, default=np.inf
@@ -68,11 +83,7 @@ def checked_network(
             f"min_rate must be at most max_rate, but is {spread(low, flows)[k]} against "
             f"{spread(high, flows)[k]} for {label('flow', k, flow_names)}"
         )
-    network = Network(
-        routing_rows(matrix, link_names, flow_names), capacity, terms, low, high, link_names, flow_names
-    )
-    check_custom(network)
-    return network
+    return low, high
 
 
 def check_custom(network: Network) -> None:

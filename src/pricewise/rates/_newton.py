@@ -15,6 +15,7 @@ from .._types import Indices, Vector
 from ._certificate import RESIDUAL_FACTOR
 from ._market import Market, Settlement
 
+_SINGLE_FROM = 3000  # links; fewer fit the fastest cache in double precision too
 _PATIENCE = 12  # iterations without halving the gap or the distance
 _ENTRIES_BETWEEN_CHECKS = 30_000_000
 
@@ -24,7 +25,7 @@ def newton(market: Market, driver: Driver, start: Vector | None) -> Steps:
     prices, threads = _open(market, start), market.flows.threads
     step = PriceStep(market.spare, threads)
     bound, traffic = market.respond(prices)
-    caution, products, length = 0.4, 0, 1.0
+    caution, products, length, easy = 0.4, 0, 1.0, True
     watch = _Watch()
     while True:
         state = market.settle(prices, bound, traffic)
@@ -34,7 +35,7 @@ def newton(market: Market, driver: Driver, start: Vector | None) -> Steps:
         refocused = _refocus(market, prices, traffic, state)
         if refocused is not None:
             prices, traffic, step = refocused, market.flows.traffic(), PriceStep(market.spare, threads)
-        products = _find_step(market, driver, step, prices, traffic, state, caution)
+        products = _find_step(market, driver, step, prices, traffic, state, caution, easy)
         for length in (1.0, 0.5, 0.25, 0.1, 1e-2, 1e-3, 1e-4, 1e-6, 0.0):
             trial = np.empty(len(prices))
             slope = step.trial(length, trial)
@@ -46,7 +47,7 @@ def newton(market: Market, driver: Driver, start: Vector | None) -> Steps:
             if change <= 1e-4 * min(slope, 0):
                 break
             driver.check_time()
-        prices, bound = trial, new_bound
+        prices, bound, easy = trial, new_bound, easy and length == 1 and products < 150
         caution = caution / 2 if length == 1 else min(4 * max(caution, 0.05), 1e4)
 
 
@@ -92,17 +93,26 @@ def _find_step(
     traffic: Vector,
     state: Settlement,
     caution: float,
+    easy: bool,
 ) -> int:
     """Solve the model no more accurately than the next iterate can use. Returns the products taken."""
     gap, distance, tol = max(state.gap, 1e-300), min(max(state.distance, 1e-300), 1.0), driver.tol
     needed = 0.3 * min(tol / gap, RESIDUAL_FACTOR * tol / distance)
     accuracy = min(0.1, max(math.sqrt(gap), 0.1 * distance, needed))
-    step.begin(prices, traffic, market.flows.curvature(), caution, 0.05 * distance, accuracy)
-    hessian = market.flows.hessian()
+    curvature = market.flows.curvature()
+    step.begin(prices, traffic, curvature, caution, 0.05 * distance, accuracy)
+    hessian = market.flows.hessian(_single_unit(prices, curvature) if easy and accuracy > 1e-5 else 0.0)
     budget = 1 + _ENTRIES_BETWEEN_CHECKS // (market.entries + 1000)
     while not step.iterate(hessian, budget, 0.1 * RESIDUAL_FACTOR * tol):
         driver.check_time()
     return step.products
+
+
+def _single_unit(prices: Vector, curvature: Vector) -> float:
+    """The largest price, if products would gain from single precision and fit its range; else 0."""
+    if len(prices) < _SINGLE_FROM or not curvature.min() > 1e-10 * curvature.max():
+        return 0.0
+    return float(prices.max())
 
 
 class _Watch:

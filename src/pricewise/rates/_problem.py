@@ -1,5 +1,6 @@
 """Rate control: the public problem."""
 
+import importlib
 import math
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, Self
@@ -200,11 +201,15 @@ class RateControl:
         complementarity : {"fischer-burmeister", "min"}, optional
             For the semismooth methods; the first is the default.
         """
-        chosen = Method(method, step, complementarity)
+        chosen = Method(method, step, complementarity, remote=client is not None)
         limit = chosen.iteration_limit if max_iter is None else max_iter
         driver = Driver(tol=tol, max_iter=limit, time_limit=time_limit, callback=callback, verbose=verbose)
         network = self._network
         start = start_prices(network, warm_start)
+        if client is not None:
+            cluster = importlib.import_module("pricewise.cluster._rates")
+            with cluster.open_shards(client, network, threads, driver.check_time) as flows:
+                return solve(network, flows, driver, chosen, start)
         return solve(network, Flows(network, kernel_threads(threads)), driver, chosen, start)
 
     def max_min(self, weight: Any = 1.0) -> MaxMinResult:

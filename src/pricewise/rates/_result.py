@@ -98,4 +98,6 @@ class RateResult(Result):
     def _linearised(self) -> Linearisation:
         if not self.success:
             raise ValueError(f"only an optimal result has derivatives, and this one is {self.status}")
+        if self._network.rows.width != len(self.x):
+            raise ValueError("derivatives need the routes in this process, and these are on a cluster")
         return Linearisation(self._network, self.x, self.prices, self.traffic, self._tol)

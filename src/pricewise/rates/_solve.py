@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import labels, spread, vector
+from .._checks import labels, vector
 from .._driver import Driver
 from .._result import Result, Status
 from .._types import Vector
@@ -37,14 +37,14 @@ def solve(network: Network, flows: Flows, driver: Driver, method: Method, start:
     links = Links(network.capacity, *flows.census())
     if len(links.overfull):
         return _refusal(
-            network, links, driver, method, Status.INFEASIBLE, *links.overload(network.link_names)
+            network, flows, links, driver, method, Status.INFEASIBLE, *links.overload(network.link_names)
         )
     # The published methods are given the ceiling of Bai and Raghunathan, which seldom touches their steps.
     ceiling = links.spare[links.limiting].max(initial=0) + 1 if method.published else 0.0
     survey = flows.open(links.limiting, links.spare[links.limiting], ceiling)
     if len(survey.unlimited):
         reason = unlimited(survey.unlimited, network.flow_names)
-        return _refusal(network, links, driver, method, Status.UNBOUNDED, *reason)
+        return _refusal(network, flows, links, driver, method, Status.UNBOUNDED, *reason)
 
     judge = Judge(flows, links, survey.constant, driver.tol)
     market = Market(flows, links, survey, judge, driver.tol)
@@ -86,6 +86,7 @@ def solve(network: Network, flows: Flows, driver: Driver, method: Method, start:
 
 def _refusal(
     network: Network,
+    flows: Flows,
     links: Links,
     driver: Driver,
     method: Method,
@@ -94,11 +95,11 @@ def _refusal(
     certificate: Any,
 ) -> RateResult:
     """The result when there is no optimum. Its rates are the minimum rates."""
-    count, infeasible = network.rows.width, status == Status.INFEASIBLE
+    rates, infeasible = flows.minimum_rates(), status == Status.INFEASIBLE
     return RateResult(
         **driver.decided(status, message),
         method=method.name,
-        x=spread(network.min_rate, count).copy(),
+        x=rates,
         prices=np.zeros(len(links.spare)),
         objective=math.nan,
         bound=-math.inf if infeasible else math.inf,
@@ -107,7 +108,7 @@ def _refusal(
         violation=float(certificate.excess.max()) if infeasible else 0.0,
         certificate=certificate,
         traffic=np.zeros(len(links.spare)) if links.reserved is None else links.reserved,
-        route_prices=np.zeros(count),
+        route_prices=np.zeros(len(rates)),
         residual=math.nan,
         _network=network,
     )

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from .._kernels.routes import Lanes, Rows, assemble, transposed
 from .._types import Indices, Vector
-from ..linalg.cg import Solution, conjugate_gradients
+from ..linalg.cg import Operator, Solution, conjugate_gradients
 from ..linalg.elimination import Elimination
 from ._matrix import submatrix, with_shares
 
@@ -34,8 +34,6 @@ class LinkSystem:
         self._rows, self._links, self._lanes, self._threads, self._pause = rows, links, lanes, threads, pause
         self._factoring = len(links) <= _ALWAYS_FACTORED
         self._negligible = 0.0 if self._factoring else 1e-2
-        # A dense factor costs links³ / 3 operations, each about a fiftieth of a route entry's time.
-        self._jacobi_products = int(np.clip(len(links) ** 3 / 1500 / (lanes.entries + 3e4), 60, 1000))
         self.products = 0
 
     def update(self, slopes: Vector, shift: Vector) -> None:
@@ -46,19 +44,22 @@ class LinkSystem:
         self._diagonal = self._curvature + shift
         self._factor: tuple[Indices, Elimination] | None = None
 
-    def solve(self, rhs: Vector, rtol: float) -> Solution:
-        """Solve to a relative accuracy, or as near as can be had."""
+    def solve(self, rhs: Vector, allowed: Vector, start: Vector | None = None) -> Solution:
+        """Solve until each link's residual is within `allowed`, or as near as can be had."""
         if not self._factoring:
-            solution = self._iterate(rhs, lambda r: r / self._diagonal, rtol, self._jacobi_products)
+            # A dense factor takes size³ / 3 operations; a product's entry takes as long as a hundred.
+            size = 0.7 * np.count_nonzero(self._curvature > self._shift)
+            worth = int(np.clip(size**3 / 600 / (self._lanes.entries + 3e4), 40, 500))
+            solution = self._iterate(rhs, allowed, start, lambda r: r / self._diagonal, worth)
             if solution.converged:
                 return solution
-            self._factoring = True
+            self._factoring, start = True, solution.x
         while True:
             if self._factor is None:
                 self._factor = self._factorise()
             improvable = self._negligible > 1e-9 and self._factor[1].complete
             limit = _FACTORED_PRODUCTS if self._factor[1].complete else 25 * _FACTORED_PRODUCTS
-            solution = self._iterate(rhs, self._precondition, rtol, limit)
+            solution = self._iterate(rhs, allowed, start, self._precondition, limit)
             if improvable and solution.iterations > _FACTORED_PRODUCTS // 4:
                 self._negligible /= 10
             if solution.converged or not improvable:
@@ -67,9 +68,15 @@ class LinkSystem:
             self._negligible /= 10
 
     def _iterate(
-        self, rhs: Vector, precondition: Callable[[Vector], Vector], rtol: float, limit: int
+        self, rhs: Vector, allowed: Vector, start: Vector | None, precondition: Operator, limit: int
     ) -> Solution:
-        solution = conjugate_gradients(self._multiply, rhs, precondition, rtol=rtol, max_iter=limit)
+        def until_allowed(residual: Vector) -> Vector:
+            # A zero tells conjugate gradients that nothing is left to do.
+            return 0 * residual if (np.abs(residual) <= allowed).all() else precondition(residual)
+
+        solution = conjugate_gradients(
+            self._multiply, rhs, until_allowed, rtol=0, max_iter=limit, start=start
+        )
         self.products += solution.iterations
         return solution
 
@@ -82,7 +89,7 @@ class LinkSystem:
 
     def _factorise(self) -> tuple[Indices, Elimination]:
         rows, small = self._rows, self._negligible
-        kept = np.flatnonzero(self._curvature > 10 * small * self._shift)
+        kept = np.flatnonzero(self._curvature > 3000 * small * self._shift)
         weight = np.empty(rows.width)
         squares = with_shares(rows, None if rows.shares_array is None else rows.shares_array**2)
         squares.scatter(self._links[kept], 1 / self._diagonal[kept], weight, self._threads, True)

@@ -88,7 +88,9 @@ class Linearisation:
                 whole = np.zeros(self._network.rows.height)
                 whole[self._links] = prices
                 return rates, whole
-            correction = self._system.solve(self._link_sums(self._slopes * unmet) - unused, 1e-10).x
+            correction = self._system.solve(
+                self._link_sums(self._slopes * unmet) - unused, 1e-10 * size * capacity
+            ).x
             prices += correction
             rates += self._slopes * (unmet - self._route_sums(correction))
         raise ValueError(
