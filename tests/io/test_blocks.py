@@ -34,6 +34,15 @@ def test_the_answer_is_in_the_models_own_terms(write, tmp_path, form):
     assert rows["row"] == ["wood"] and rows["price"] == pytest.approx([1], abs=1e-3)
 
 
+def test_prices_keep_the_models_sign_in_callbacks_and_warm_starts(write):
+    costs = LP.replace("Maximize", "Minimize").replace("3 a1 + a2 + 2 b1 + b2", "- 3 a1 - a2 - 2 b1 - b2")
+    model, seen = read_blocks(write("model.lp", costs), write("model.dec", DEC)), []
+    result = model.solve()
+    assert result.objective == pytest.approx(-9) and result.prices == pytest.approx([-1], abs=1e-3)
+    model.solve(warm_start=result, callback=seen.append)
+    assert seen[0].prices == pytest.approx(result.prices)
+
+
 def test_integrality_is_relaxed_and_unlisted_rows_couple_both_aloud(write):
     model = write("model.lp", LP.replace("<= 6", "<= 6.5").replace("End", "General\n a1 b1\nEnd"))
     dec = write("model.dec", "\\ by hand\nnblocks 2\nblock 0 shop_a\nBLOCK\n1\nshop_b\nLINKINGVARS\na1\n")

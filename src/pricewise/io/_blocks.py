@@ -1,5 +1,6 @@
 """A block-structured model as a decomposition: a subsystem for each block, a resource for each master row."""
 
+import copy
 import dataclasses
 from dataclasses import dataclass
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from .._checks import vector
 from .._result import Progress, Result
 from .._types import Indices, Table, Vector
 from ..decompose import Decomposition, Resources
@@ -54,11 +56,11 @@ class BlockModel:
     Attributes
     ----------
     problem : Decomposition
-        It minimises: a maximised objective is negated, and a constant term is left out.
+        It minimises, so a maximised objective is negated.
     maximize : bool
     variables : tuple of str
     price_names : tuple of str
-        What each of the decomposition's prices is for.
+        What each price is for: a side of a master row, or the tie of a variable's copy.
     """
 
     def __init__(self, model: Model, row_block: Indices) -> None:
@@ -91,6 +93,7 @@ class BlockModel:
             subsystems[_block_name(block)] = self._subsystem(block, rows[block], own, public)
             uses.append(part[:, public])
         self.price_names = tuple(names)
+        self._price_signs = -self._sign * np.append(self._signs, np.ones(len(names) - len(self._signs)))
         self.problem = Decomposition(subsystems, resources=Resources(uses, limit, equal=equal, names=names))
 
     def __repr__(self) -> str:
@@ -103,18 +106,23 @@ class BlockModel:
         Returns
         -------
         Result
-            Its objective, bound and history are in the model's own sense. ``values`` has the variables in
-            the model's order. The table ``rows`` gives each master row's price: the change in the optimal
-            objective for each unit added to its right-hand side. `x` and `prices` are those of `problem`.
+            Its figures, like those that a callback sees, are in the model's own sense: a price is the change
+            in the optimal objective for each unit added to a row's right-hand side. ``values`` has the
+            variables in the model's order, and `x` has a vector for each block.
         """
         if callable(callback := options.get("callback")):
             options["callback"] = lambda progress: callback(self._own_progress(progress))
+        if (start := options.get("warm_start")) is not None:
+            given = start.prices if isinstance(start, Result) else start
+            prices = self._price_signs * vector("warm_start", given, len(self._price_signs), "price")
+            options["warm_start"] = _with_prices(start, prices) if isinstance(start, Result) else prices
         result = self.problem.solve(method, **options)
+        own_prices = self._price_signs * result.prices + 0.0
         fields = {field.name: getattr(result, field.name) for field in dataclasses.fields(Result)}
-        fields = self._own_terms(fields) | {"history": self._own_terms(result.history)}
+        fields = self._own_terms(fields) | {"history": self._own_terms(result.history), "prices": own_prices}
         values = np.concatenate(result.x)[self._original]
         prices = np.zeros(len(self._model.rows))
-        np.add.at(prices, self._sides, -self._sign * self._signs * result.prices[: len(self._sides)])
+        np.add.at(prices, self._sides, own_prices[: len(self._sides)])
         tables: dict[str, Table] = {
             "variables": {
                 "variable": self.variables,
@@ -130,12 +138,15 @@ class BlockModel:
         return BlockResult(**fields, values=values, _tables=tables)
 
     def _own_terms(self, figures: Any) -> dict[str, Any]:
-        own = {key: self._sign * figures[key] + self._model.offset for key in ("objective", "bound")}
+        own = {key: self._sign * figures[key] for key in ("objective", "bound")}
         return {**figures, **own}
 
     def _own_progress(self, progress: Progress) -> Progress:
         own = self._own_terms(progress.figures)
-        return dataclasses.replace(progress, objective=own["objective"], bound=own["bound"], figures=own)
+        prices = self._price_signs * progress.prices
+        return dataclasses.replace(
+            progress, objective=own["objective"], bound=own["bound"], prices=prices, figures=own
+        )
 
     def _check_blocks(self, rows: dict[int, Indices], columns: dict[int, Indices]) -> None:
         model = self._model
@@ -175,6 +186,8 @@ class BlockModel:
         sides, signs, limit, equal = _one_sided(model, rows)
         matrix = sp.csr_array(sp.diags_array(signs) @ model.matrix[sides][:, own])
         parts: dict[str, Any] = {"lb": model.lower[own], "ub": model.upper[own], "public": public}
+        if block == next(iter(self._columns)):
+            parts["constant"] = self._sign * model.offset
         for left, right, chosen in (("G", "h", ~equal), ("A", "b", equal)):
             if chosen.any():
                 parts |= {left: matrix[np.flatnonzero(chosen)], right: limit[chosen]}
@@ -182,6 +195,12 @@ class BlockModel:
             return QP(hessian, share * model.cost[own], **parts)
         except ValueError as error:
             raise ValueError(f"{_block_name(block)}: {error}") from None
+
+
+def _with_prices(result: Result, prices: Vector) -> Result:
+    changed = copy.copy(result)
+    changed.prices = prices
+    return changed
 
 
 def _block_name(block: int) -> str:

@@ -80,7 +80,7 @@ def network(
     else:
         flow = np.abs(np.nan_to_num(links["flow"]))
         most = flow.max(initial=0) or 1
-        amount, key = flow / most, ["no flow", f"{most / 2:.3g}", f"{most:.3g}"]
+        amount, key = flow / most, ["no flow", f"{most / 2:,.5g}", f"{most:,.5g}"]
         colours = matplotlib("colors").to_rgba_array(["#dfe3e8", "#44546a"])[(amount > 1e-6).astype(int)]
         order = np.argsort(amount)
         dots.set(array=tables["nodes"]["potential"], cmap="plasma_r", sizes=1.5 * dots.get_sizes())
@@ -189,7 +189,11 @@ def _draw_links(
     if len(order) <= 300:
         for link in order[~two_way[order]]:
             middle, step = curves[link, curves.shape[1] // 2], 0.01 * run[link]
-            style = {"color": colours[link], "linewidth": 0, "mutation_scale": 11 + 3 * widths[link]}
+            style = {
+                "color": colours[link],
+                "linewidth": 0,
+                "mutation_scale": (10 + 6 * widths[link]) * (1 if len(order) <= 30 else 0.7),
+            }
             ax.annotate(
                 "",
                 middle + step,
