@@ -17,6 +17,10 @@ def network():
     return pw.io.read_network("topohub:backbone/europe", capacity=100)
 
 
+def rounds(count):
+    return 3 if count < 1_000_000 else 1
+
+
 def pairs(network, count):
     rng, nodes = np.random.default_rng(0), len(network.node_names)
     sources = rng.integers(0, nodes, count)
@@ -43,7 +47,7 @@ def test_a_table_of_flows(benchmark, report, tmp_path, network, count, dialect):
         table["max_rate"] = [f"{size} bit/s" for size in rng.integers(1, 100, count)]
         form = {"sep": ";", "decimal": ",", "encoding": "utf-16"}
     table.to_csv(path, index=False, **form)
-    ours = measure(benchmark, lambda: pw.io.read_rates(network, path), rounds=2)
+    ours = measure(benchmark, lambda: pw.io.read_rates(network, path), rounds=rounds(count))
     assert [name[0] for name in ours.answer.flow_names] == table["source"].tolist()
     peer = least_time(lambda: pd.read_csv(path, **form))
     add_row(report, f"read, check and route {count:,} flows ({dialect})", ours, "pandas, parsing only", peer)
@@ -60,7 +64,9 @@ def test_routing(benchmark, report, network, count):
         trees = dict(nx.all_pairs_dijkstra_path(graph))
         return [trees[a][b] for a, b in zip(sources.tolist(), targets.tolist(), strict=True)]
 
-    ours = measure(benchmark, lambda: shortest_routes(*links, len(graph), sources, targets), rounds=2)
+    ours = measure(
+        benchmark, lambda: shortest_routes(*links, len(graph), sources, targets), rounds=rounds(count)
+    )
     peer = least_time(with_networkx)
     lengths = [nx.path_weight(graph, path, "weight") for path in peer.answer[:1000]]
     np.testing.assert_allclose((network.length @ ours.answer)[:1000], lengths)
@@ -72,7 +78,7 @@ def test_dimacs(benchmark, report, tmp_path, count):
     path = tmp_path / "arcs.min"
     arcs = np.random.default_rng(0).integers(1, count // 10, (count, 4))
     np.savetxt(path, arcs, "a %d %d 0 %d %d", header=f"p min {count // 10} {count}", comments="")
-    ours = measure(benchmark, lambda: pw.io.read_dimacs(path), rounds=2)
+    ours = measure(benchmark, lambda: pw.io.read_dimacs(path), rounds=rounds(count))
     assert ours.answer.solve(max_iter=0, time_limit=0).tables()["arcs"]["target"] == arcs[:, 1].tolist()
     peer = least_time(lambda: pd.read_csv(path, sep=" ", skiprows=1, header=None))
     add_row(report, f"read and check {count:,} DIMACS arcs", ours, "pandas, parsing only", peer)
@@ -83,7 +89,7 @@ def test_a_topology_file(benchmark, report, tmp_path, form):
     graph, path = nx.gnm_random_graph(5000, 20_000, seed=0), tmp_path / f"net.{form}"
     nx.set_edge_attributes(graph, 2.5, "capacity")
     getattr(nx, f"write_{form}")(graph, path)
-    ours = measure(benchmark, lambda: pw.io.read_network(path), rounds=2)
+    ours = measure(benchmark, lambda: pw.io.read_network(path))
     peer = least_time(lambda: getattr(nx, f"read_{form}")(path))
     assert ours.answer.capacity.sum() == 2 * peer.answer.size("capacity")
     add_row(report, f"read 20,000 edges of {'GML' if form == 'gml' else 'GraphML'}", ours, "NetworkX", peer)

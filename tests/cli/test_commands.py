@@ -125,6 +125,21 @@ def test_bad_input_is_one_line_and_changes_nothing(run, line, cause):
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
 
 
+@pytest.mark.parametrize(
+    ("old", "new", "status"),
+    [
+        ("b1 <= 6", "b1 <= -1", "infeasible"),
+        ("b2 <= 4", "b2 <= -1", "infeasible"),
+        ("b1 + b2 <=", "b1 - b2 <=", "unbounded"),
+        ("+ 10", "+ free_lunch", "unbounded"),
+    ],
+)
+def test_a_model_with_no_optimum(run, old, new, status):
+    Path("model.lp").write_text(samples.LP.replace(old, new))
+    code, out, err = run("blocks model.lp --dec model.dec --json --plot p.svg --output out --save s.npz")
+    assert (code, strict_json(out)["status"], err) == (1, status, "")
+
+
 def test_a_hard_link_to_an_input_is_not_overwritten(run):
     os.link("links.csv", "other.csv")
     assert run(f"{RATES} --output other.csv")[0] == 2
@@ -208,9 +223,10 @@ def test_a_scheduler_becomes_a_client_that_is_closed(run, monkeypatch, command, 
     )
 
 
+@pytest.mark.skipif(os.name != "posix", reason="other systems report a closed pipe otherwise")
 def test_as_a_process_whose_reader_goes_away(run):
     command = [sys.executable, "-m", "pricewise", *RATES.split(), "--json"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         process.stdout.close()
         assert process.stderr.read() == b""
-    assert process.returncode == (141 if os.name == "posix" else 2)
+    assert process.returncode == 141

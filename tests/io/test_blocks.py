@@ -110,6 +110,7 @@ def test_untidy_models_match_highs(tmp_path_factory, seed):
             'line 7: HiGHS cannot read it as MPS: Row name "q" .* not defined',
         ),
         (MPS.replace(" L ", " Q "), DEC, "line 4: HiGHS cannot read it as MPS"),
+        (LP.replace("+ 10", "+ [ a1^2 ] / 2"), DEC, "model.lp: the objective is not concave in block 1"),
         (LP.replace("a1 <= 4", "5 <= a1 <= 4"), DEC, "'a1' has its lower bound above"),
         (LP, DEC.replace("shop_b", "shopb"), "model.dec, line 6: 'shopb' is not a row.*mean 'shop_b'"),
         (LP, DEC + "shop_a", "line 9: row 'shop_a' is already on line 4"),

@@ -11,6 +11,7 @@ from typing import Any
 from .. import io
 from .._optional import require
 from .._result import Result, Status
+from ..subsystems import SubsystemError
 from ._arguments import parse
 from ._commands import COMMANDS, Job
 from ._files import check_outputs, write_outputs
@@ -37,6 +38,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return PIPE_CLOSED
     except MemoryError:
         _tell("error: out of memory")
+        return NOT_SOLVED
+    except SubsystemError as error:
+        _tell(f"error: {error}")
         return NOT_SOLVED
     except OSError as error:
         _tell(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")

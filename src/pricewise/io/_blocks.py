@@ -194,6 +194,9 @@ class BlockModel:
         try:
             return QP(hessian, share * model.cost[own], **parts)
         except ValueError as error:
+            if "semidefinite" in str(error):
+                shape = "concave" if self.maximize else "convex"
+                raise ValueError(f"the objective is not {shape} in {_block_name(block)}") from None
             raise ValueError(f"{_block_name(block)}: {error}") from None
 
 
