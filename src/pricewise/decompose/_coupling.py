@@ -165,7 +165,8 @@ class Coupling:
         columns = np.concatenate([self.uses[i].indices + self.offsets[i] for i in range(count)])
         parts = np.concatenate([use.data for use in self.uses]), columns, np.r_[0, np.cumsum(lengths)]
         self.matrix = sp.csr_array(parts, shape=(len(lengths), self.offsets[-1]))
-        self.transpose, self.magnitudes = self.matrix.T, abs(self.matrix)
+        self.magnitudes = abs(self.matrix)
+        self._transpose, self._transposed_magnitudes = self.matrix.T, self.magnitudes.T
 
     def _read_resources(self, resources: Resources | None, sizes: list[int], names: Names) -> list[Any]:
         if resources is None:
@@ -226,6 +227,12 @@ class Coupling:
         return [
             vector[a:b] for a, b in zip(self.offsets[:-1].tolist(), self.offsets[1:].tolist(), strict=True)
         ]
+
+    def public_prices(self, port_prices: Vector) -> list[Vector]:
+        """Each subsystem's prices. What is left of prices that cancel must not look like a price."""
+        prices = self._transpose @ port_prices
+        prices[np.abs(prices) <= 1e-10 * (self._transposed_magnitudes @ np.abs(port_prices))] = 0
+        return self.per_public(prices)
 
     def net_average(self, ports: Vector) -> Vector:
         """The mean of each net's pins."""

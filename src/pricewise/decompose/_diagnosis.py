@@ -35,7 +35,7 @@ def seek_feasibility(dual: DualSide) -> Steps:
     prices = np.zeros(space.size)
     while True:
         port_prices = prices[space.index]
-        answers = rounds.ask("extreme", coupling.per_public(coupling.transpose @ port_prices))
+        answers = rounds.ask("extreme", coupling.public_prices(port_prices))
         model.add(np.zeros(space.pieces), -answers.ports, ~answers.replied, answers.each)
         points_only = np.where(answers.replied, -answers.costs, -math.inf)
         dual.model.add(points_only, -answers.ports, np.zeros(space.pieces, bool), answers.each)

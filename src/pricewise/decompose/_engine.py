@@ -82,20 +82,27 @@ class Engine:
 
     def _first(self, prices: Vector) -> Steps:
         """A round of prices, which gives either side its units and a first bound."""
-        self._dual.evaluate(prices, self._side is self._dual and self.method == "newton")
-        yield {}
+        judge = self._judge
+        for _ in range(6):
+            here = self._dual.evaluate(prices, self._side is self._dual and self.method == "newton")
+            yield {}
+            # A subsystem with no least cost goes further each time it is asked, until the coupling binds.
+            if not here.finite or judge.bound > -math.inf or judge.last is not judge.best:
+                return
 
     def _supervise(self, start: Vector) -> Steps:
         side, judge, method = self._side, self._judge, self.method
         modelled = method in MODEL_BASED
         affordable = side.space.size <= _SMALL_MODEL or not self._rounds.all_can("allocate")
         patience = math.inf if method == self._methods[-1] else _PATIENCE.get(method, math.inf)
+        # Along a chain, a change of active set may reach only one more subsystem in each step.
+        patience += side.space.pieces
         far = 1e6 * side.model.unit
         due = 10 if method in ("newton", "admm") else 4
         for k, figures in enumerate(start_master(method, side, self._dual, start, self._rule), 1):
             scheduled = k >= due
             if scheduled:
-                due = k + max(4, k // 5) * (2 if method == "admm" else 1)
+                due = 2 * k if method == "newton" else k + max(4, k // 5) * (2 if method == "admm" else 1)
             ending = self._rounds.count >= self._driver.max_iter
             if modelled or (affordable and (scheduled or ending)):
                 self._combine()
@@ -108,7 +115,7 @@ class Engine:
                 yield from self._guarded(self._cross(latest=self._recover_every is not None))
             if not self._diagnosed and not math.isfinite(judge.objective - judge.bound):
                 strayed = side.last is not None and bool((np.abs(side.last.point - start) > far).any())
-                if k >= 60 + side.space.freedom // 2 or (k >= 8 and strayed):
+                if k >= 60 + side.space.freedom // 2 or (k >= 3 and strayed):
                     yield from self._diagnose()
             if judge.ray is not None or k >= patience:
                 return
@@ -123,16 +130,18 @@ class Engine:
         if self._side is primal or splitting:
             source = dual if splitting else primal
             prices, source.next_prices = source.next_prices, None
-            if prices is not None and splitting and dual.model.has_walls():
+            if prices is not None and dual.model.beyond_walls(prices):
                 prices = dual.model.nearest(prices)
             if prices is not None:
                 dual.evaluate(prices)
+                if self._judge.best is None:
+                    dual.combine()
                 yield {}
         if (self._side is dual or splitting) and self._rounds.all_can("allocate"):
             known = dual.last if latest else dual.best
             ports = dual.next_ports if splitting else -known.slopes if known and known.finite else None
             amounts = None if ports is None else self._rounds.coupling.nearest_amounts(ports)
-            if amounts is not None and primal.model.has_walls() and not latest:
+            if amounts is not None and not latest and primal.model.beyond_walls(amounts):
                 amounts = primal.model.nearest(amounts)
             if amounts is not None and (
                 primal.last is None or not np.array_equal(amounts, primal.last.point)

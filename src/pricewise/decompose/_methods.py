@@ -142,7 +142,7 @@ class _Proximal:
 
     def proximal(self, prices: Vector, target: Vector, penalty: Vector) -> Vector | None:
         dual, coupling = self._dual, self._coupling
-        public_prices = coupling.per_public(coupling.transpose @ prices)
+        public_prices = coupling.public_prices(prices)
         answers = dual.rounds.ask(
             "proximal", public_prices, coupling.per_port(target), coupling.per_port(penalty)
         )

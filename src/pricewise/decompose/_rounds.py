@@ -42,7 +42,8 @@ class Answers(NamedTuple):
     def bounds(self, exact: Vector) -> Vector:
         """Each reply's bound, taken from `exact` if it gave none; -inf for other answers."""
         given = [answer.bound if isinstance(answer, Reply) else -math.inf for answer in self.each]
-        return np.fmin(np.array(given, np.float64), exact)
+        bounds = np.array(given, np.float64)
+        return np.where(np.isnan(bounds), exact, bounds)
 
 
 class Rounds:

@@ -28,23 +28,27 @@ class Side:
         self.other: Any = None  # the opposite side, if it should learn from this one's rounds
         self.next_prices: Vector | None = None  # where a round of prices is likely to give a good bound
         self.row_units: Vector | None = None  # the size of a port, for each price
-        self.scaled, self._first_scale = False, 0.0
+        self.scaled, self._first = False, (np.empty(0), 0.0)
 
     def _units(self, scale: float) -> Vector:
         raise NotImplementedError
 
-    def calibrate(self, row_units: Vector, sizes: Vector) -> None:
-        """Keep the model's units near the sizes of the pieces, changing them seldom."""
-        first, self.row_units = self.row_units is None, row_units
+    def calibrate(self, row_units: Vector, sizes: Vector, anew: bool = False) -> None:
+        """Keep the model's units near the sizes of the ports and the pieces, changing them seldom."""
         scale = float(np.abs(sizes).mean())
-        if scale > 0 and not (self.scaled and 1e-2 < scale / self.model.scale < 1e2):
-            # A piece that nears zero says nothing about the scale.
-            if not self.scaled or scale > self.model.scale or scale > 1e-6 * self._first_scale:
-                self.model.rescale(self._units(scale), scale)
-            if not self.scaled:
-                self.scaled, self._first_scale = True, scale
-        elif first:
-            self.model.rescale(self._units(1.0), 1.0)
+        if anew or self.row_units is None or (scale and not self.scaled):
+            self._first, self.scaled = (row_units, scale or 1.0), scale > 0
+        else:
+            # Something that is on its way to zero says nothing about units.
+            row_units = np.maximum(row_units, 1e-7 * self._first[0])
+            scale = max(scale, 1e-6 * self._first[1]) if scale else self.model.scale
+            drift = np.abs(np.log10(row_units / self.row_units))
+            if 2 * np.count_nonzero(drift > 2) <= len(drift):
+                if abs(math.log10(scale / self.model.scale)) < 2:
+                    return
+                row_units = self.row_units
+        self.row_units = row_units
+        self.model.rescale(self._units(scale or 1.0), scale or 1.0)
 
     def _record(
         self, point: Vector, values: Vector, slopes: Vector, inside: Mask, curvature: list[Any] | None
@@ -86,35 +90,38 @@ class DualSide(Side):
     def evaluate(self, point: Vector, curvature: bool = False) -> Evaluation:
         coupling, judge = self.coupling, self.judge
         port_prices = point[self.space.index]
-        prices = coupling.per_public(coupling.transpose @ port_prices)
+        prices = coupling.public_prices(port_prices)
         judge.latest_prices = point
         answers = self.rounds.ask("respond", prices, sensitive=curvature)
         paid = self.space.by_piece(port_prices * answers.ports)
-        bounds = answers.bounds(answers.costs + paid)
+        bounds = np.minimum(answers.bounds(answers.costs + paid), answers.costs + paid)
         self.learn(answers)
         if self.other is not None:
             self.other.learn_prices(answers, bounds, port_prices)
         here = self._record(
             point, -answers.costs - paid, -answers.ports, answers.replied, answers.sensitivities
         )
-        if here is self.best or self.row_units is None:
-            known = self.row_units is not None and self.scaled
-            units = (
-                self.row_units if known else coupling.port_units(answers.public * self._of_replies(answers))
-            )
-            assert units is not None
-            self.calibrate(units, (np.abs(answers.costs) + np.abs(paid)) * answers.replied)
+        value = float(bounds.sum() - self.space.linear @ point)
+        if value > judge.bound or self.row_units is None:
+            self._measure(answers, np.abs(answers.costs) + np.abs(paid))
         if here.finite:
-            value = float(bounds.sum() - self.space.linear @ point)
+            if value > judge.bound:
+                judge.resolution = answers.scale()
             judge.notes["dual_value"] = value
             judge.see_bound(value, point)
-            if here is self.best:
-                judge.resolution = answers.scale()
             self.see(answers)
         return here
 
-    def _of_replies(self, answers: Answers) -> Mask:
-        return np.repeat(answers.replied, np.diff(self.coupling.offsets))
+    def _measure(self, answers: Answers, sizes: Vector) -> None:
+        """Take the units from a round. A ray counts at the length that costs as much as a reply."""
+        replied, y = answers.replied, answers.public
+        if not replied.all():
+            usual, ray = sizes[replied].max(initial=0.0), sizes[~replied].max()
+            length = usual / ray if usual and ray > 1e-14 * usual else 1.0 if ray else 0.0
+            lengths = np.where(replied, 1.0, length)
+            y, sizes = y * np.repeat(lengths, np.diff(self.coupling.offsets)), sizes * lengths
+        # Replies that prove no bound may be far from the rest, so the first that do set the units anew.
+        self.calibrate(self.coupling.port_units(y), sizes, anew=self.judge.bound == -math.inf)
 
     def learn(self, answers: Answers) -> None:
         """Any point of a subsystem is a cut, and any ray a wall, whatever question it answered."""
@@ -211,13 +218,12 @@ class PrimalSide(Side):
         heights = np.where(answers.replied, answers.bounds(answers.costs), excess)
         constants = heights - self.space.by_piece(slopes * amounts)
         self.model.add(constants, slopes, ~answers.replied, coupling.per_port(-slopes))
-        values = np.where(answers.replied, answers.costs, excess)
+        values = np.maximum(heights, answers.costs)
         hessians = self._hessians(answers, slopes) if curvature and answers.replied.all() else None
         here = self._record(point, values, slopes, answers.replied, hessians)
-        if here is self.best and self.row_units is not None:
-            self.calibrate(
-                self.row_units, np.abs(answers.costs) + np.abs(self.space.by_piece(slopes * amounts))
-            )
+        if here is self.best:
+            sizes = np.abs(answers.costs) + np.abs(self.space.by_piece(slopes * amounts))
+            self.calibrate(coupling.port_units(answers.public), sizes)
         if here.finite:
             judge.see_point(answers.point(), "resolved")
             judge.last = answers.point()

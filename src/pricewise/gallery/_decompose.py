@@ -122,7 +122,7 @@ def control_chain(
     _sizes(segments=segments, steps=steps, states=states, inputs=inputs)
     rng = np.random.default_rng(seed)
     A, B = np.linalg.qr(rng.normal(size=(states, states)))[0], rng.normal(size=(states, inputs)) / 4
-    start = rng.normal(size=states) * segments * steps / 10
+    start = 8 * rng.normal(size=states)
     now, following = sp.eye_array(steps, steps + 1), sp.eye_array(steps, steps + 1, k=1)
     dynamics = sp.hstack(
         [sp.kron(now, A) - sp.kron(following, np.eye(states)), sp.kron(sp.eye_array(steps), B)]

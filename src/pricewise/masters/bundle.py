@@ -10,7 +10,7 @@ import numpy as np
 
 from .._driver import Steps
 from .._types import Vector
-from .domain import enter
+from .domain import Approach, enter
 from .space import Oracle
 
 
@@ -23,8 +23,10 @@ def bundle(oracle: Oracle, start: Vector) -> Steps:
     step = 1 / (
         float(np.abs(space.tangent(best.gradient) * model.unit).max(initial=0.0)) / model.scale or 1.0
     )
-    setbacks = outside = idle = 0
-    while idle < 5:
+    setbacks, approach = 0, Approach(oracle)
+    while not approach.hopeless:
+        # An inexact piece may have seemed lower than later cuts show it to be.
+        best = best._replace(value=max(best.value, model.value_at(best.point)))
         gap, size = best.value - oracle.floor(), model.scale * space.pieces
         enough = 0.1 * gap if math.isfinite(gap) else 1e-7 * size
         for _ in range(12):
@@ -38,12 +40,10 @@ def bundle(oracle: Oracle, start: Vector) -> Steps:
         assert point is not None
         if expected <= 1e-12 * size:
             return
-        # Points on the walls may never enter a curved domain, so every few look halfway.
-        trial = oracle.evaluate((point + best.point) / 2 if outside % 4 == 3 else point)
+        trial = oracle.evaluate(approach.towards(best.point, point))
         yield {"step": step}
         ratio = (best.value - trial.value) / expected
-        outside = 0 if trial.finite else outside + 1
-        idle = idle + 1 if outside > 40 else 0
+        approach.saw(trial)
         if ratio > 0.01:
             best, setbacks = trial, 0
             if ratio > 0.5:

@@ -209,6 +209,14 @@ class CutModel:
         """Whether any point has been found outside the domain."""
         return bool(self.wall.any()) or any(batch[2].any() for batch in self._waiting)
 
+    def beyond_walls(self, point: Vector) -> bool:
+        """Whether a point is known to be outside the domain."""
+        if not self.has_walls():
+            return False
+        self.update()
+        terms = np.abs(self.constants) + abs(self.slopes) @ np.abs(point)
+        return bool((self.constants + self.slopes @ point > 1e-9 * terms)[self.wall].any())
+
     def nearest(self, point: Vector) -> Vector | None:
         """A point near this one within the walls, and well within them if they leave room.
 
@@ -220,6 +228,8 @@ class CutModel:
         if edge is None:
             return None
         distance = float(np.abs((edge - point) / self.unit).max())
+        # A point that is outside though on a wall shows that the domain is open.
+        distance = distance if self.beyond_walls(point) else 1.0
         deep = self.quadratic_step(point, identity, np.zeros(n), 0.1 * distance)
         return edge if deep is None or np.abs((deep - edge) / self.unit).max() > 10 * distance else deep
 
@@ -231,15 +241,16 @@ class CutModel:
         level = np.zeros(len(totals))
         lb = np.r_[(space.lower - centre) / self.unit, np.full(width - space.size, -math.inf)]
         low, high = np.r_[np.full(len(room), -math.inf), level], np.r_[room, level]
-        program = Program(
-            hessian, sp.vstack([rows, sums], format="csr"), low, high, lb, np.full(width, math.inf)
-        )
+        rows = sp.vstack([rows, sums], format="csr")
+        if width <= 30 or rows.nnz > 0.15 * width * len(low) > 0:
+            hessian, rows = hessian.toarray(), rows.toarray()
+        program = Program(hessian, rows, low, high, lb, np.full(width, math.inf))
         for solver in (Piqp, Clarabel):
             answer = solver(program, 1.0).solve(cost, low, high, 1.0)
             if isinstance(answer, str):
                 continue
             move, multipliers = answer
-            if program.violation(program.rows @ move, low, high, 1 + np.abs(move).max()) <= 1e-7:
+            if program.violation(move, 1 + np.abs(move).max()) <= 1e-7:
                 return space.project(centre + move[: space.size] * self.unit), multipliers[: len(room)]
         return None
 
@@ -252,16 +263,15 @@ class CutModel:
         rows, divisors = self._rows(walls)
         rows = sp.hstack([rows[:, :n], -np.ones((len(walls), 1))], format="csr")
         sums, totals = self._group_rows(n + 1)
-        highs = new_highs()
-        highs.addVars(n + 1, np.r_[self.space.lower / self.unit, 0.0], np.full(n + 1, math.inf))
+        low = np.r_[np.full(len(walls), -math.inf), totals]
+        high = np.r_[-self.constants[walls] / divisors, totals]
+        # The lower bounds are 0 or -inf, so the walls' own distances can set the tolerance.
+        size = min(np.abs(high).max(), 1.0) or 1.0
+        highs, rows = new_highs(), sp.vstack([rows, sums], format="csr")
+        highs.addVars(n + 1, np.r_[self.space.lower, 0.0], np.full(n + 1, math.inf))
         highs.changeColCost(n, 1.0)
-        rows = sp.vstack([rows, sums], format="csr")
-        low, high = (
-            np.r_[np.full(len(walls), -math.inf), totals],
-            np.r_[-self.constants[walls] / divisors, totals],
-        )
-        highs.addRows(len(low), low, high, rows.nnz, rows.indptr, rows.indices, rows.data)
-        if run_highs(highs) != "optimal" or highs.getSolution().col_value[n] <= 1e-9:
+        highs.addRows(len(low), low / size, high / size, rows.nnz, rows.indptr, rows.indices, rows.data)
+        if run_highs(highs) != "optimal" or highs.getSolution().col_value[n] <= max(1e-9, 1e-13 / size):
             return None
         weights = np.zeros(len(self.notes))
         weights[walls] = np.maximum(-np.array(highs.getSolution().row_dual)[: len(walls)], 0) / divisors

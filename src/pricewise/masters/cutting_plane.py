@@ -4,7 +4,7 @@ import numpy as np
 
 from .._driver import Steps
 from .._types import Vector
-from .domain import enter
+from .domain import Approach, enter
 from .space import Oracle
 
 
@@ -14,25 +14,24 @@ def cutting_plane(oracle: Oracle, start: Vector) -> Steps:
     if best is None:
         return
     model = oracle.model
-    radius, setbacks, outside, idle = 1.0, 0, 0, 0
-    while radius < 1e13 and idle < 10:
+    radius, setbacks, idle, approach = 1.0, 0, 0, Approach(oracle)
+    while radius < 1e13 and idle < 10 and not approach.hopeless:
         lowest = model.lowest(best.point, radius)
         if lowest is None:
             return
+        # An inexact piece may have seemed lower than later cuts show it to be.
+        best = best._replace(value=max(best.value, model.value_at(best.point)))
         expected = best.value - lowest.value
         if expected <= 1e-11 * model.scale * oracle.space.pieces:
             radius, idle = radius * 10, idle + 1
             continue
         length = float(np.abs((lowest.point - best.point) / model.unit).max(initial=0.0))
-        # Points on the walls may never enter a curved domain, so every few look halfway.
-        halfway = outside % 4 == 3
-        trial = oracle.evaluate((lowest.point + best.point) / 2 if halfway else lowest.point)
+        trial = oracle.evaluate(approach.towards(best.point, lowest.point))
         yield {"step": radius}
         ratio = (best.value - trial.value) / expected
-        outside = 0 if trial.finite else outside + 1
-        idle = 0 if ratio > 1e-4 or model.value_at(trial.point) > lowest.value + 1e-3 * expected else idle + 1
-        if not trial.finite:
-            idle = 0 if np.max(trial.values[~trial.inside]) > 0 else idle
+        approach.saw(trial)
+        learnt = not trial.finite or model.value_at(lowest.point) > lowest.value + 1e-3 * expected
+        idle = 0 if learnt or ratio > 1e-4 else idle + 1
         if ratio > 1e-4:
             best, setbacks = trial, 0
             if length > 0.99 * radius and ratio > 0.5:

@@ -1,4 +1,4 @@
-"""Finding a first point at which every piece is finite."""
+"""Getting into the domain where every piece is finite, and staying there."""
 
 from collections.abc import Generator, Mapping
 
@@ -22,3 +22,28 @@ def enter(
         if point is not None and np.array_equal(point, here.point):
             break
     return None
+
+
+class Approach:
+    """Holds trial points back from the walls when going right up to them has not worked.
+
+    Walls only touch a curved domain, and an open one leaves out its own edge.
+    """
+
+    def __init__(self, oracle: Oracle) -> None:
+        self._model, self._outside, self._on_edge = oracle.model, 0, False
+
+    @property
+    def hopeless(self) -> bool:
+        """Whether so many trials in a row have fallen outside that the master should give up."""
+        return self._outside > 100 + self._model.space.size
+
+    def towards(self, inside: Vector, target: Vector) -> Vector:
+        """The point to try."""
+        return (inside + target) / 2 if self._on_edge or self._outside % 4 == 3 else target
+
+    def saw(self, trial: Evaluation) -> None:
+        """Take note of how it went."""
+        self._outside = 0 if trial.finite else self._outside + 1
+        steepness = float(np.abs(trial.gradient) @ self._model.unit)
+        self._on_edge = not trial.finite and trial.values[~trial.inside].max() <= 1e-9 * steepness

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from .._kernels import optimality
 from .._types import Vector
 
 
@@ -61,10 +62,11 @@ class Program:
         """The objective at x."""
         return float(q @ x if self.P is None else (q + self.P @ x / 2) @ x)
 
-    def violation(self, values: Vector, low: Vector, high: Vector, reach: float) -> float:
-        """How far rows with these `values` are broken, relative to an x whose largest entry is `reach`."""
-        excess = (np.maximum(values - high, low - values) / self.norms)[self.cone_rows :].max(initial=0.0)
-        return float(excess) / (reach + 1e-2 * self.size or 1.0)
+    def violation(self, x: Vector, reach: float) -> float:
+        """How far x breaks the rows, relative to an x whose largest entry is `reach`."""
+        unused = np.zeros(len(self.low))
+        excess = optimality.rows(self.rows @ x, self.low, self.high, self.norms, self.cone_rows, unused)[1]
+        return excess / (reach + 1e-2 * self.size or 1.0)
 
 
 class Checked(NamedTuple):
@@ -87,29 +89,24 @@ def check(
     inexact the pair is. Where no bound stops the tangent, its slope must be rounding error, and is
     charged over the size of x.
     """
-    x = np.minimum(np.maximum(x, program.lb), program.ub)
-    values = program.rows @ x
-    ends = np.where(multipliers > 0, high, low)
-    ends[: program.cone_rows] = high[: program.cone_rows]
-    finite = np.isfinite(ends)
-    multipliers = multipliers * finite
-    loss = float(multipliers @ (np.where(finite, ends, values) - values))
+    x, multipliers = x.copy(), multipliers.copy()
+    reach = optimality.clip(x, program.lb, program.ub)
+    loss, excess, force = optimality.rows(
+        program.rows @ x, low, high, program.norms, program.cone_rows, multipliers
+    )
     gradient = q
     if program.P is not None:
         gradient = q + program.P @ x
-        scale = max(scale, float(np.abs(gradient).max()))
-    value = float((q + gradient) @ x) / 2
+        scale = max(scale, float(np.abs(gradient).max()), 1e-2 * program.stiffness * (reach or program.size))
     slope = gradient + program.columns @ multipliers
-    reach = float(np.abs(x).max())
-    scale = max(scale, 1e-2 * program.stiffness * (reach or program.size))
-    noise = max(scale, 1e-3 * float(np.abs(multipliers * program.norms).max(initial=0.0)))
-    room = np.where(slope > 0, x - program.lb, program.ub - x)
-    slope = np.abs(slope)
-    tiny = slope <= np.where(room < math.inf, 1e-13, 1e-7) * noise
-    loss += float(slope @ np.where(tiny & (room > 1e3 * reach), reach, room))
-    scale *= reach + 1e-2 * program.size
-    violation = program.violation(values, low, high, reach)
-    return Checked(x, multipliers, value - max(loss, 0.0), violation, abs(loss) / (scale or 1.0), scale)
+    loss += optimality.variables(x, program.lb, program.ub, slope, max(scale, 1e-3 * force), reach)
+    value, reach = float((q + gradient) @ x) / 2, reach + 1e-2 * program.size
+    if not math.isfinite(value):
+        return Checked(x, multipliers, -math.inf, math.inf, math.inf, 0.0)
+    bound = value - loss if math.isfinite(loss) else -math.inf
+    return Checked(
+        x, multipliers, bound, excess / (reach or 1.0), abs(loss) / (scale * reach or 1.0), scale * reach
+    )
 
 
 def largest(matrix: Any) -> Vector:

@@ -20,7 +20,7 @@ class Space:
     """The shape of: minimise linear·u + Σ F_i(u) with u >= lower, and each group's sum at its total.
 
     Piece i reads its ports, ``starts[i]:starts[i + 1]``, and port k shows coordinate ``index[k]``.
-    A coordinate has a lower bound or a group (-1 for none), never both.
+    Each `lower` is 0 or -inf, and a coordinate with a bound is in no group (-1).
     """
 
     linear: Vector

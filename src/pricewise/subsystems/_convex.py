@@ -13,7 +13,7 @@ from .._checks import vector
 from .._types import Indices, Mask, Vector
 from ..masters.programs import Checked, Program, dense, scaled_rows, stacked
 from ..masters.solvers import ActiveSet
-from ._protocol import Answer, Infeasible, Reply, Unbounded
+from ._protocol import Answer, Infeasible, Reply, Unbounded, Unsolved
 from ._stage import Stage
 
 
@@ -75,7 +75,10 @@ class ConvexSubsystem:
         stage = self._stage("allocate", (use.data, use.indices, use.indptr, equal), build)
         found = stage.solve(self._q, self._scale, low, high)
         answer = self._answer(stage, found, self._constant)
-        if isinstance(found, Checked) and isinstance(answer, Reply):
+        if isinstance(answer, Infeasible) and answer.slope is None:
+            if not isinstance(self.extreme(np.zeros(self.public_size)), Infeasible):
+                raise Unsolved("the solvers found no point for an allocation, and no cutting plane")
+        elif isinstance(found, Checked) and isinstance(answer, Reply):
             return replace(answer, slope=-found.multipliers[len(program.low) :])
         return answer
 
@@ -181,7 +184,7 @@ class ConvexSubsystem:
         inside = np.minimum(np.maximum(x, program.lb), program.ub)
         if (
             max(np.abs(inside - x).max(), np.abs(x[self._public] - public).max(initial=0.0)) > 1e-10 * reach
-            or program.violation(program.rows @ x, program.low, program.high, reach) > 1e-8
+            or program.violation(x, reach) > 1e-8
         ):
             return Infeasible()
         return Reply(

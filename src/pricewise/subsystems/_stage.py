@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
-from itertools import product
 
 import numpy as np
 import scipy.sparse as sp
@@ -25,6 +24,7 @@ class Stage:
         self.program, self._moving = program, moving
         self._solvers: dict[int, Solver] = {}
         self.answered: Solver | None = None
+        self._far = 10.0
 
     @cached_property
     def _makers(self) -> list[Callable[[], Solver]]:
@@ -72,25 +72,38 @@ class Stage:
             return best
         if not explained and (proof := self._explain("failed", q, low, high, scale)[0]) is not None:
             return proof
-        return self._at_the_edge(q, low, high, scale)
+        best = (self._with_give if self._moving else self._in_a_box)(q, low, high, scale)
+        if best is None:
+            raise Unsolved("no solver's answer passed the check")
+        return best
 
-    def _at_the_edge(self, q: Vector, low: Vector, high: Vector, scale: float) -> Checked:
-        """Interior-point methods fail if the moving rows leave no interior, so let those give at a price."""
-        program, n = self.program, len(q)
-        if self._moving:
-            P = program.P
-            if P is not None:
-                P = sp.block_diag([sp.csr_array(P), sp.csr_array((2 * self._moving,) * 2)], "csr")
-            stage = Stage(replace(self._elastic.program, P=P))
-            steepness = max(scale, program.stiffness * program.size)
-            for fine, place in product((1e2, 1e4, 1e6), range(len(stage._makers))):
-                question = np.r_[q, np.full(2 * self._moving, fine * steepness)], low, high
-                found = stage._try(place, question, question, scale)
-                if not isinstance(found, str):
-                    found = check(program, q, low, high, scale, found.x[:n], found.multipliers)
-                    if found.violation <= 1e-7 and found.bound > -math.inf:
-                        return found
-        raise Unsolved("no solver's answer passed the check")
+    def _with_give(self, q: Vector, low: Vector, high: Vector, scale: float) -> Checked | None:
+        """Where the moving rows leave no interior, or no finite cost, let them give at a price.
+
+        The answer may break those rows, which the caller's own check will see, but its bound holds.
+        """
+        program, n, P = self.program, len(q), self.program.P
+        if P is not None:
+            P = sp.block_diag([sp.csr_array(P), sp.csr_array((2 * self._moving,) * 2)], "csr")
+        stage, best = Stage(replace(self._elastic.program, P=P)), None
+        for fine in np.array([1e2, 1e4, 1e6]) * max(scale, program.stiffness * program.size):
+            found = stage._first_sound(np.r_[q, np.full(2 * self._moving, fine)], scale, low, high)
+            if isinstance(found, Checked):
+                best = check(program, q, low, high, scale, found.x[:n], found.multipliers)
+                if best.violation <= 1e-7:
+                    break
+        return best
+
+    def _in_a_box(self, q: Vector, low: Vector, high: Vector, scale: float) -> Checked | None:
+        """A cost like -log x falls without end along no ray. A far point says so too, with no bound."""
+        program = self.program
+        self._far = min(10 * self._far, 1e7)
+        for far in np.array([self._far, 1e2, 1e4]) * (program.size or 1.0):
+            lb, ub = np.clip(-far, program.lb, program.ub), np.clip(far, program.lb, program.ub)
+            found = Stage(replace(program, lb=lb, ub=ub))._first_sound(q, scale, low, high)
+            if isinstance(found, Checked):
+                return found._replace(bound=-math.inf)
+        return None
 
     def _try(
         self,
@@ -128,9 +141,9 @@ class Stage:
         program, moving = self.program, self._moving
         n, m = len(program.lb), len(low)
         q = np.r_[np.zeros(n), np.ones(2 * moving)]
-        found = self._elastic.plain(q, 1.0, low, high)
-        if found is None:
-            return Infeasible()
+        found = self._elastic._first_sound(q, 1.0, low, high)
+        if isinstance(found, str):
+            return Infeasible() if found == "infeasible" else np.zeros(m)
         reach = float(np.abs(found.x).max()) + 1e-2 * program.size
         if moving and found.bound > 1e-10 * reach:
             return Infeasible(found.bound, -found.multipliers[m - moving :])
@@ -142,18 +155,18 @@ class Stage:
         if program.curved is not None or np.isfinite(program.ub - program.lb).all():
             return None
         cone = self._recession.program
-        found = self._recession.plain(q, scale, cone.low, cone.high)
-        return None if found is None or np.abs(found.x).max() < 0.5 else found.x
+        found = self._recession._first_sound(q, scale, cone.low, cone.high)
+        return None if isinstance(found, str) or np.abs(found.x).max() < 0.5 else found.x
 
-    def plain(self, q: Vector, scale: float, low: Vector, high: Vector) -> Checked | None:
-        """The answer to a program that cannot be unbounded, or None if it is infeasible."""
+    def _first_sound(self, q: Vector, scale: float, low: Vector, high: Vector) -> Checked | str:
+        """The first feasible answer with a bound, for a program that cannot be unbounded."""
         for place in range(len(self._makers)):
             found = self._try(place, (q, low, high), (q, low, high), scale)
             if found == "infeasible":
-                return None
+                return found
             if not isinstance(found, str) and found.violation <= 1e-8 and found.bound > -math.inf:
                 return found
-        raise Unsolved("no solver could tell whether it has a solution")
+        return "failed"
 
     @cached_property
     def _elastic(self) -> "Stage":
