@@ -107,7 +107,8 @@ def untidy(seed, most_nodes=12):
     price = draw(rng.choice([0, 0, -3]), 10) * ~some(0, 0.3, 1)
     weight = 10 ** (rng.uniform(-1, 1, arcs) * rng.choice([0, 1, 3]))
     if rng.random() < 0.1:
-        price = np.where(some(0.1), 1e10, price)
+        # On an arc that runs freely backwards, such a price would call for flows of 1e50.
+        price = np.where(some(0.1) & np.isfinite(lower), 1e10, price)
     size, worth = rng.choice([1, 1, 1, 1e-9, 1e12]), rng.choice([1, 1, 1, 1e-7, 1e10])
     exponent = rng.choice([1.2, 1.5, 2, 2.852, 3, 6], arcs)
     scaled = supply * size, lower * size, upper * size, family, price * worth, weight * worth, unit * size

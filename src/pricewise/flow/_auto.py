@@ -16,8 +16,9 @@ from ._network import ROUNDING, Network
 # Steps without a better gap or a smaller error, before an attempt ends.
 _PATIENCE = 10
 _ATTEMPTS = 8
-# The relative error from which a linear problem's exact answer is sought.
-_ROUND_FROM = 1e-4
+# The relative error from which a linear problem's exact answer is sought, and the tolerances for
+# which it is waited for.
+_ROUND_FROM, _EXACT_BELOW = 1e-4, 1e-6
 # The arcs that a first search for a feasible flow may sweep over.
 _SURVEY_EFFORT = 100_000
 # Above this many arcs, iterates are judged only as often as their error falls a hundredfold.
@@ -27,6 +28,7 @@ _JUDGE_ALL = 20_000
 def auto(judge: FlowJudge, flow: Vector | None, potentials: Vector | None, pause: Pause) -> Steps:
     """Solve from warm `potentials`, if any, and the `flow` that went with them, if known."""
     network, graph = judge.network, judge.network.graph
+    judge.await_exact = judge.tol <= _EXACT_BELOW and bool(network.linear.all())
     start = network.clip(0.0) if potentials is None else _warm_flow(network, flow, potentials, pause)
     flow = None if potentials is None else start.copy()
     sweeps = max(2, _SURVEY_EFFORT // (1 + graph.arcs))
@@ -89,15 +91,15 @@ def _follow(judge: FlowJudge, core: Core, point: InteriorPoint, pause: Pause) ->
     while idle < _PATIENCE and not point.lost() and (figures := point.step()) is not None:
         judge.latest_flow, judge.latest_potentials = core.whole_flow(point.flow.copy()), point.potentials
         error = point.error / (judge.size(point.stake) or 1.0)
-        if linear and error <= max(_ROUND_FROM, 100 * judge.tol):
+        if linear and error <= _ROUND_FROM:
             roundings += 1
-            _round_off(judge, core, point, pause)
+            if _round_off(judge, core, point, pause) or roundings >= _PATIENCE:
+                judge.await_exact = False
         due = inner.graph.arcs <= _JUDGE_ALL or error <= max(10 * judge.tol, 0.01 * judged) or point.one_step
         if due and not judge.verdict():
             judged = error
             judge.offer_potentials(core.whole_potentials(point.potentials, pause), pause)
-            # An exact answer is worth a few more steps.
-            if point.unmet < 0.1 and not 0 < roundings < _PATIENCE:
+            if point.unmet < 0.1:
                 flow = core.whole_flow(inner.graph.drain(point.flow, inner.supply, point.weight))
                 if not judge.offer_flow(flow) and error <= judge.tol:
                     recover(judge, judge.latest_flow, pause)
@@ -107,8 +109,8 @@ def _follow(judge: FlowJudge, core: Core, point: InteriorPoint, pause: Pause) ->
         yield figures
 
 
-def _round_off(judge: FlowJudge, core: Core, point: InteriorPoint, pause: Pause) -> None:
-    """For linear costs, guess the arcs at their bounds and solve for the rest exactly.
+def _round_off(judge: FlowJudge, core: Core, point: InteriorPoint, pause: Pause) -> bool:
+    """For linear costs, guess the arcs at their bounds and solve for the rest; whether that is optimal.
 
     Only sums and differences of the data occur, so whole numbers give a whole flow and whole potentials.
     """
@@ -118,11 +120,13 @@ def _round_off(judge: FlowJudge, core: Core, point: InteriorPoint, pause: Pause)
     flow = graph.drain(np.clip(0.0, lower, upper), inner.supply, np.where(low | high, 0.0, point.weight))
     flow, left = graph.route(np.clip(flow, lower, upper), inner.supply, lower, upper, pause)
     if np.abs(left).sum() > 2 * ROUNDING * (np.abs(inner.supply).sum() + np.abs(flow).sum()):
-        return
+        return False
     price = inner.curves.price
     length = by_move(
         np.where(flow < inner.upper, price, np.inf), np.where(flow > inner.lower, -price, np.inf)
     )
     potentials, cycle = graph.settle(np.zeros(graph.nodes), length, pause)
-    if not len(cycle) and judge.offer_flow(core.whole_flow(flow), preferred=True):
-        judge.offer_potentials(core.whole_potentials(potentials, pause), pause)
+    if len(cycle) or not judge.offer_flow(core.whole_flow(flow), preferred=True):
+        return False
+    judge.offer_potentials(core.whole_potentials(potentials, pause), pause)
+    return True

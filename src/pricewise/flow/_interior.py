@@ -65,7 +65,7 @@ class InteriorPoint:
 
     def lost(self) -> bool:
         """Whether the start was too small: steps jam before the flow conserves, or flows far outgrow it."""
-        return self._short_steps >= 2 or (not self.one_step and 100 * self._largest < self._peak < _NO_BOUND)
+        return self._short_steps >= 2 or (not self.one_step and 1e3 * self._largest < self._peak < _NO_BOUND)
 
     def start_bolder(self) -> None:
         """Start again, at the scale of flows and potentials that the last attempt came upon."""
@@ -96,21 +96,24 @@ class InteriorPoint:
         network, state = self._network, self._state
         curves, rest = network.curves, network.clip(0.0)
         self.potentials = np.zeros(network.graph.nodes)
-        inset = np.full(network.graph.arcs, self._typical)
-        for _ in range(2):
-            self._place(rest, inset)
-            slack = np.minimum(state[SL], state[SU])
-            # An arc far from its bounds starts with the chord up to a typical flow.
-            if (far := slack > 2 * inset).any():
-                state[V] = curves.derivative(1, state[X] + inset * far)
-            sample = np.sort(np.abs(state[V, :: 1 + len(rest) // 500]))
-            steep = 100 * self._boldness * float(sample[len(sample) // 2])
-            if self._all_linear or not 0 < steep < (np.abs(state[V] - curves.price)).max():
-                break
-            reach = np.abs(curves.respond(curves.price + steep, self._lower, self._upper)[0] - rest)
-            inset = np.where(reach > 0, np.minimum(inset, reach), inset)
-        level = dot(np.abs(state[V]), np.minimum(slack, inset)) / len(rest)
+        inset = np.full(len(rest), self._typical)
+        self._place_cold(rest, inset)
+        sample = np.sort(np.abs(state[V, :: 1 + len(rest) // 500]))
+        steep = 100 * self._boldness * float(sample[len(sample) // 2])
+        if 0 < steep < np.abs(state[V] - curves.price).max():
+            slope = np.nan_to_num(curves.derivative(1, rest), posinf=0.0, neginf=0.0)
+            low, high = (curves.respond(slope + y, self._lower, self._upper)[0] for y in (-steep, steep))
+            inset = np.where(high > low, np.minimum(inset, high - low), inset)
+            self._place_cold(rest, inset)
+        level = dot(np.abs(state[V]), np.minimum(np.minimum(state[SL], state[SU]), inset)) / len(rest)
         self._centre(self._boldness * (level or self._typical))
+
+    def _place_cold(self, rest: Vector, inset: Vector) -> None:
+        state = self._state
+        self._place(rest, inset)
+        # An arc far from its bounds starts with the chord up to a typical flow.
+        if (far := np.minimum(state[SL], state[SU]) > 2 * inset).any():
+            state[V] = self._network.curves.derivative(1, state[X] + inset * far)
 
     def start_warm(self, flow: Vector, potentials: Vector) -> None:
         """Start near `potentials` and a `flow`, as far inside the bounds as their faults call for."""
@@ -146,7 +149,11 @@ class InteriorPoint:
         ends = network.graph.tail, network.graph.head
         network.curves.chords(state[X], state[V], state[SLOPE], state[RISE])
         # Without some curvature, flow round a cycle that costs nothing would grow without end.
-        least = 0.0 if self.one_step else _LEAST_CURVATURE * self._level / self._typical**2
+        least = (
+            0.0
+            if self.one_step
+            else _LEAST_CURVATURE * self._level / max(self._typical, self._peak / 100) ** 2
+        )
         kernels.weigh(*ends, self.potentials, least, state)
         self._laplacian.update(state[W])
         change, count, _ = self._laplacian.solve(network.graph.surplus(state[DX], network.supply), self._rtol)

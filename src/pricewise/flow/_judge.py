@@ -25,6 +25,8 @@ class FlowJudge:
         self.latest_flow = network.clip(0.0)
         self.certificate: Cut | Cycle | None = None
         self._size = self._stake = 0.0
+        # A method that expects an exact answer soon may hold back the verdict on a close one.
+        self.await_exact = False
 
     def offer_flow(self, flow: Vector, *, preferred: bool = False) -> bool:
         """Whether `flow` is feasible. It is kept if it is the cheapest, or `preferred` and as cheap."""
@@ -62,7 +64,7 @@ class FlowJudge:
         self.latest_potentials = potentials = potentials - potentials.take(graph.ground)
         finite = self._try(potentials)
         for length in (network.wide, None if finite else network.endless):
-            if length is None or self.gap <= self.tol or not np.isfinite(potentials).all():
+            if length is None or self._closed or not np.isfinite(potentials).all():
                 continue
             settled, cycle = graph.settle(potentials, length, pause)
             if len(cycle):
@@ -114,7 +116,11 @@ class FlowJudge:
                 Status.UNBOUNDED,
                 f"Each unit sent round the cycle of {arcs} saves {gain:g}, without limit.",
             )
-        return (Status.OPTIMAL, "") if self.gap <= self.tol else None
+        return (Status.OPTIMAL, "") if self._closed else None
+
+    @property
+    def _closed(self) -> bool:
+        return self.gap <= (min(self.tol, 1e-13) if self.await_exact else self.tol)
 
     def _describe_cut(self, cut: Cut) -> str:
         nodes, arcs = labels("node", cut.nodes, self._names.nodes), labels("arc", cut.arcs, self._names.arcs)

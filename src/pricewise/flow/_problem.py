@@ -10,8 +10,8 @@ from typing import Any, Self
 import numpy as np
 
 from .._checks import choice, distinct_names, real_array, vector
-from .._driver import Callback, Driver, TimeUp
-from .._result import Result, Status
+from .._driver import Callback, Driver, Outcome, Steps, TimeUp
+from .._result import Result
 from .._threads import kernel_threads
 from .._types import Vector
 from ..costs import Cost
@@ -198,13 +198,7 @@ class NetworkFlow:
             steps = auto(judge, flow, potentials, driver.check_time)
         else:
             steps = potential_updates(judge, potentials, rule, driver.check_time)
-        started = time.perf_counter()
-        outcome = driver.run(steps, judge)
-        if outcome["status"] not in (Status.OPTIMAL, Status.INFEASIBLE):
-            ended = time.perf_counter()
-            _finish(judge, max(0.25 * (ended - started), 0.1 if time_limit is not None else 2.0))
-            outcome["seconds"] += time.perf_counter() - ended
-            outcome["status"], outcome["message"] = _last_word(judge, outcome)
+        outcome = driver.run(_then_recover(steps, judge, hurried=time_limit is not None), judge)
         return self._result(judge, method, outcome)
 
     def _warm(self, start: Any) -> tuple[Vector | None, Vector | None]:
@@ -214,14 +208,16 @@ class NetworkFlow:
         if not isinstance(start, Result):
             return None, vector("warm_start", start, graph.nodes, "node", labels.nodes, default=0.0)
         potentials = vector("warm_start's prices", start.prices, graph.nodes, "node", labels.nodes)
-        flow = real_array("warm_start's x", start.x)
+        flow = real_array("warm_start's x", math.nan if start.x is None else start.x)
         return flow if flow.shape == (graph.arcs,) and np.isfinite(flow).all() else None, potentials
 
-    def _result(self, judge: FlowJudge, method: str, outcome: Any) -> FlowResult:
+    def _result(self, judge: FlowJudge, method: str, outcome: Outcome) -> FlowResult:
         network = self._network
         flow = network.clip(judge.latest_flow) if judge.flow is None else judge.flow
         surplus = network.graph.surplus(flow, network.supply)
         proved = judge.bound > -math.inf
+        if judge.flow is None and not judge.certificate:
+            outcome["message"] = outcome["message"].removesuffix(".") + " and no feasible flow."
         return FlowResult(
             method=method,
             x=flow + 0.0,
@@ -248,27 +244,29 @@ def _count_nodes(supply: Any, names: Any) -> int:
     return shape[0]
 
 
-def _finish(judge: FlowJudge, seconds: float) -> None:
-    """Make the last iterate feasible, if that can be done in about so many `seconds`."""
-    deadline = time.perf_counter() + seconds
+def _then_recover(steps: Steps, judge: FlowJudge, *, hurried: bool) -> Steps:
+    """The `steps`; and when they end or are stopped short of a proof, a feasible flow from the last."""
+    started, deadline = time.perf_counter(), math.inf
 
     def pause() -> None:
         if time.perf_counter() > deadline:
             raise TimeUp
 
-    with contextlib.suppress(TimeUp):
-        judge.offer_potentials(judge.latest_potentials, pause)
-        recover(judge, judge.latest_flow, pause)
-
-
-def _last_word(judge: FlowJudge, outcome: Any) -> tuple[Status, str]:
-    """The status and message once the recovered flow is counted."""
-    if judge.certificate:
-        return outcome["status"], outcome["message"]
-    status, (reason, _, rest) = outcome["status"], outcome["message"].partition(" after ")
-    if judge.verdict():
-        status, reason = Status.OPTIMAL, "Proved optimal"
-    proof = f"a gap of {judge.gap:.1e}" if judge.gap < math.inf else "no finite gap"
-    if judge.flow is None:
-        proof = "no feasible flow"
-    return status, f"{reason} after {rest.partition(',')[0]}, with {proof}."
+    try:
+        # The driver closes the steps before it writes the verdict.
+        with contextlib.suppress(GeneratorExit):
+            yield from steps
+    except (TimeUp, KeyboardInterrupt) as error:
+        stop: BaseException | None = error
+    else:
+        stop = None
+    judge.await_exact = False
+    if hurried or stop:
+        deadline = time.perf_counter() + max(0.25 * (time.perf_counter() - started), 0.1)
+    if not (judge.gap <= judge.tol or isinstance(judge.certificate, Cut)):
+        with contextlib.suppress(TimeUp):
+            if not judge.certificate:
+                judge.offer_potentials(judge.latest_potentials, pause)
+            recover(judge, judge.latest_flow, pause)
+    if stop:
+        raise stop

@@ -80,5 +80,6 @@ def weighted_laplacian(tail: Any, head: Any, weight: Any, nodes: int) -> Any:
     edges = Edges(graph.tail[proper], graph.head[proper], graph.nodes)
     edges.gather(vector("weight", weight, graph.arcs, "arc")[proper])
     upper = sp.csr_array((edges.weight, edges.high, edges.starts), shape=(graph.nodes, graph.nodes))
-    upper.sort_indices()
-    return sp.diags_array(edges.degrees(), format="csr") - upper - upper.T
+    matrix = sp.diags_array(edges.degrees(), format="csr") - upper - upper.T
+    matrix.sort_indices()
+    return matrix
