@@ -39,7 +39,8 @@ cdef class Filling:
         self.waiting = by_link.height
         self.fixed, self.rising, self.exact_rising = np.zeros((3, self.waiting))
         self.key = np.full(self.waiting, INFINITY)
-        self.heap, self.place = np.arange(self.waiting, dtype=np.int64), np.arange(self.waiting, dtype=np.int64)
+        self.heap = np.arange(self.waiting, dtype=np.int64)
+        self.place = np.array(self.heap)
         self.state = np.zeros(by_link.width, np.int8)
         cdef Py_ssize_t j, link
         with nogil:

@@ -157,7 +157,9 @@ cdef class Lanes(Hessian):
             self.run(LOAD_INPUT, self.parts)
             self.run(SUM, self.parts)
 
-    def back_off(self, const double[::1] load, const double[::1] rates, const double[::1] room, double[::1] out):
+    def back_off(
+        self, const double[::1] load, const double[::1] rates, const double[::1] room, double[::1] out
+    ):
         """out = each rate over the worst load on its route, if there is any, but at most its room."""
         self.per_link, self.per_flow, self.room, self.out = load, rates, room, out
         with nogil:

@@ -86,8 +86,8 @@ cdef inline void spread(
     if self.weighted:
         while k < stop:
             for i in range(LANES):
-                share = <real>self.shares[k + i]
-                v[base + spacing * <Py_ssize_t>links[k + i]] += terms[i] * (share * share if squared else share)
+                share = <real>(self.shares[k + i] * (self.shares[k + i] if squared else 1.0))
+                v[base + spacing * <Py_ssize_t>links[k + i]] += terms[i] * share
             k += LANES
     else:
         while k < stop:

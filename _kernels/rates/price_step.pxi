@@ -24,7 +24,8 @@ cdef class PriceStep:
     cdef readonly double worst_residual
     cdef int parts, revisions
     cdef Py_ssize_t size
-    cdef double[::1] prices, margin, per_capacity, damping, floor, jacobi, scale, step, residual, search, image
+    cdef double[::1] prices, margin, per_capacity, damping, floor, jacobi, scale
+    cdef double[::1] step, residual, search, image
     cdef double rho, enough, enough_worst, next_revision, release, length
     cdef double sums[MOST_PARTS]
     cdef double worsts[MOST_PARTS]
@@ -145,7 +146,8 @@ cdef class PriceStep:
         return total(self.sums, self.parts)
 
     cdef void run_part(self, Pass job, int part) noexcept nogil:
-        cdef Py_ssize_t i, first = edge(self.size, part, self.parts), last = edge(self.size, part + 1, self.parts)
+        cdef Py_ssize_t i, first = edge(self.size, part, self.parts)
+        cdef Py_ssize_t last = edge(self.size, part + 1, self.parts)
         cdef double r, result = 0, worst = 0, length = self.length
         if job == CURVE:
             for i in range(first, last):

@@ -4,7 +4,7 @@ Every rate here is the excess over the flow's minimum, between 0 and its `room`.
 """
 
 cimport cython
-from libc.math cimport expm1, log, sqrt
+from libc.math cimport exp, expm1, log, sqrt
 
 include "parts.pxi"
 
@@ -15,8 +15,11 @@ cdef enum:
 cdef double NEAR_LOG = 1e-3
 
 
-cdef inline double inverse_power(double base, double alpha) noexcept nogil:
-    """base^(1/α)."""
+cdef inline double wanted(double weight, double price, double alpha) noexcept nogil:
+    """The z at which the marginal utility is the price."""
+    if alpha == 0 or weight == 0 or price <= 0:
+        return INFINITY if weight > price else 0
+    cdef double base = weight / price
     if alpha == 1:
         return base
     if alpha == 2:
@@ -98,10 +101,7 @@ cdef class PowerFamily:
         for j in range(edge(self.size, part, parts), edge(self.size, part + 1, parts)):
             alpha, shift = self.alpha[j * self.each_alpha], self.shift[j * self.each_shift]
             weight, q = self.weight[j], route_prices[j]
-            if alpha == 0 or weight == 0 or q <= 0:
-                z = INFINITY if weight > q else 0
-            else:
-                z = inverse_power(weight / q, alpha)
+            z = wanted(weight, q, alpha)
             inside = 0 < z - shift < self.room[j]
             rate = min(max(z - shift, 0.0), self.room[j])
             rates[j] = rate
@@ -145,6 +145,62 @@ cdef class PowerFamily:
                 result, block = result + block, 0
         scales[part] = scale
         return result + block
+
+    def clear_links(
+        self, matrix, const int64_t[::1] links, const double[::1] spare, double[::1] prices,
+        double[::1] route_prices,
+    ):
+        """Give each of `links` in turn the price that fills it, and keep `route_prices` in step."""
+        cdef const int64_t[::1] starts = matrix.starts_array
+        cdef const int32_t[::1] flows = matrix.columns_array
+        cdef const double[::1] shares = matrix.shares_array
+        cdef bint weighted = matrix.weighted
+        cdef Py_ssize_t i, j, k, attempt
+        cdef double price, low, high, reach, traffic, fall, share, alpha, q, z, rate, guess, others
+        cdef double error, enough = 0
+        with nogil:
+            for i in range(links.shape[0]):
+                price, low, high, reach = prices[i], -1, INFINITY, 10
+                for attempt in range(60):
+                    traffic = fall = 0
+                    for k in range(starts[links[i]], starts[links[i] + 1]):
+                        j, share = flows[k], shares[k] if weighted else 1.0
+                        alpha = self.alpha[j * self.each_alpha]
+                        q = max(route_prices[j] - share * prices[i], 0.0) + share * price
+                        z = wanted(self.weight[j], q, alpha)
+                        rate = z - self.shift[j * self.each_shift]
+                        traffic += share * min(max(rate, 0.0), self.room[j])
+                        if 0 < rate < self.room[j]:
+                            fall += share * share * z / (alpha * q)
+                    error = fabs(traffic / spare[i] - 1)
+                    if attempt == 0:
+                        enough = min(1e-3, 1e-2 * error + 1e-14)
+                    if error < enough or (price == 0 and traffic < spare[i]):
+                        break
+                    if traffic > spare[i]:
+                        low = price
+                    else:
+                        high = price
+                    if high < (1 + 1e-14) * low:
+                        break
+                    # Newton's step in logarithms is exact when this link alone prices its flows.
+                    if price == 0:
+                        guess = (traffic - spare[i]) / fall if fall > 0 else min(high, 1e100) * 1e-100
+                    else:
+                        guess = log(traffic / spare[i]) * traffic / (price * fall)
+                        guess = price * min(exp(guess), reach)
+                    if low < 0 and not guess > price / 10:
+                        guess = 0
+                    elif high == INFINITY and not guess > price:
+                        guess = price * reach
+                    elif low >= 0 and high < INFINITY and (attempt % 3 == 2 or not low < guess < high):
+                        guess = sqrt(low) * sqrt(high) if low > 0 else high / reach
+                    price, reach = min(guess, 1e290), min(reach * reach, 1e50)
+                for k in range(starts[links[i]], starts[links[i] + 1]):
+                    j, share = flows[k], shares[k] if weighted else 1.0
+                    others = max(route_prices[j] - share * prices[i], 0.0)
+                    route_prices[j] = others + share * price
+                prices[i] = price
 
 
 def secant_slopes(

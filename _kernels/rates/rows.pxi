@@ -143,6 +143,8 @@ cdef class Rows:
         self, const double[::1] spare, double[::1] out, int part, int parts, bint most
     ) noexcept nogil:
         cdef Py_ssize_t j, t
+        cdef double term
         for t in range(parts - 1):
             for j in range(edge(self.width, part, parts), edge(self.width, part + 1, parts)):
-                out[j] = max(out[j], spare[t * self.width + j]) if most else out[j] + spare[t * self.width + j]
+                term = spare[t * self.width + j]
+                out[j] = max(out[j], term) if most else out[j] + term

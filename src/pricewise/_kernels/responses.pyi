@@ -1,4 +1,5 @@
-from .._types import Vector
+from .._types import Indices, Vector
+from .routes import Rows
 
 class PowerFamily:
     constant: float
@@ -6,6 +7,9 @@ class PowerFamily:
         self, weight: Vector, alpha: Vector, shift: Vector, minimum: Vector, room: Vector
     ) -> None: ...
     def respond(self, route_prices: Vector, rates: Vector, slopes: Vector | None, threads: int) -> float: ...
+    def clear_links(
+        self, matrix: Rows, links: Indices, spare: Vector, prices: Vector, route_prices: Vector
+    ) -> None: ...
     def evaluate(self, rates: Vector, marginals: Vector, threads: int) -> tuple[float, float]: ...
 
 def secant_slopes(

@@ -87,7 +87,7 @@ def _sparse_rows(matrix: Any, order: np.random.Generator) -> Mask | None:
 
 def _dense_cholesky(core: Any, pause: Callable[[], None]) -> list[tuple[Any, Any]] | None:
     """Panels (a diagonal block of the lower factor, what is below it); None if a pivot is not positive."""
-    panels = []
+    panels: list[tuple[Any, Any]] = []
     while size := len(core):
         width = size if size**3 < 3 * _FLOPS_IN_A_PIECE else max(64, int(_FLOPS_IN_A_PIECE / size**2))
         corner, failed = lapack.dpotrf(core[:width, :width], lower=1, clean=0, overwrite_a=1)

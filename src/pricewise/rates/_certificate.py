@@ -51,7 +51,7 @@ class Judge:
         self._flows, self._links, self._constant, self._tol = flows, links, constant, tol
         self._objective, self._bound, self._scale = -math.inf, math.inf, 0.0
         self.best: tuple[Indices, Vector] = (np.empty(0, np.int64), np.empty(0))
-        self._latest = self.best
+        self._latest: tuple[Indices, Vector] = self.best
         self._proof: Proof | None = None
         self.offers = 0
 

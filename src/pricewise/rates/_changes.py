@@ -62,7 +62,7 @@ def new_flows(network: Network, add: Any, utility: Any, min_rate: Any, max_rate:
         routes = compressed("add", add)
         if routes.shape[0] != links:
             raise ValueError(
-                f"add must be a list of paths, or a matrix with a row for each link ({links}), not shape {routes.shape}"
+                f"add must be paths, or a matrix with a row for each link ({links}), not shape {routes.shape}"
             )
     else:
         routes, names = path_routes(add, links, network.link_names)

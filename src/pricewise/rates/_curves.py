@@ -64,14 +64,14 @@ class PowerCurves:
         self.room, self.alpha, self.shift = room, parameters["alpha"], parameters["shift"] + minimum
         self.weight = spread(parameters["weight"], len(room))
         kernel = PowerFamily(self.weight, self.alpha, self.shift, minimum, room)
-        self._kernel, self.constant = kernel, kernel.constant
+        self.kernel, self.constant = kernel, kernel.constant
         self.elasticity = 1 / np.where(self.alpha == 0, 1, np.maximum(self.alpha, 1e-3))
 
     def respond(self, route_prices: Vector, rates: Vector, slopes: Vector | None, threads: int) -> float:
-        return self._kernel.respond(route_prices, rates, slopes, threads)
+        return self.kernel.respond(route_prices, rates, slopes, threads)
 
     def evaluate(self, rates: Vector, marginals: Vector, threads: int) -> tuple[float, float]:
-        return self._kernel.evaluate(rates, marginals, threads)
+        return self.kernel.evaluate(rates, marginals, threads)
 
     def curvature(self, rates: Vector, marginals: Vector) -> Vector:
         bends = (self.alpha > 0) & (marginals > 0)

@@ -103,6 +103,10 @@ class Flows:
             power = 0.0
         return Survey(len(room), unlimited, starved, curves.constant, power)
 
+    def most_traffic(self, links: Indices) -> Vector:
+        """The traffic if every flow took all its room."""
+        return self._traffic(links, self.curves.room)
+
     def fair_shares(self, links: Indices, crowding: Vector) -> Vector:
         """Each flow's equal share of its most crowded link; `crowding` is flows per unit of capacity."""
         with np.errstate(divide="ignore"):
@@ -155,6 +159,13 @@ class Flows:
         self.lanes.route_sums(prices, self.route_prices)
         surplus = self.curves.respond(self.route_prices, self.responses, self.slopes, self.threads)
         return surplus, self.link_sums(self.responses)
+
+    def clear(self, links: Indices, spare: Vector, prices: Vector) -> Vector | None:
+        """After `respond`: the prices that fill `links`, taken one at a time; None if that is not on offer."""
+        if not isinstance(self.curves, PowerCurves):
+            return None
+        self.curves.kernel.clear_links(self.rows, links, spare, prices, self.route_prices)
+        return prices
 
     def traffic(self) -> Vector:
         """The traffic of the last responses."""

@@ -19,7 +19,12 @@ _PATIENCE = 15  # iterations in which the mean product does not halve
 
 def interior_point(market: Market, driver: Driver) -> Steps:
     """Steps from fair shares. Returns when it stalls."""
-    market.focus_on_all()
+    live, spare = market.links.live, market.links.spare
+    market.set_focus(live[market.flows.most_traffic(live) > spare[live]], live[:0])
+    if not len(market.focus):
+        market.settle(spare[:0], *market.respond(spare[:0]))
+        yield {}
+        return
     with np.errstate(all="ignore"):
         point = _Iterate(market, driver)
     best, waited = np.inf, 0
@@ -29,9 +34,9 @@ def interior_point(market: Market, driver: Driver) -> Steps:
         point.system.products = 0
         with np.errstate(all="ignore"):
             error = point.advance()
-        if not 0 < error < np.inf:
+        if error == np.inf:
             return
-        best, waited = (error, 0) if error < best / 2 else (best, waited + 1)
+        best, waited = (error, 0) if 0 < error < best / 2 else (best, waited + 1)
 
 
 class _Iterate:
@@ -95,7 +100,7 @@ class _Iterate:
         self.market.settle(prices, bound, self.flows.traffic())
 
     def advance(self) -> float:
-        """One predictor-corrector step. Returns the mean product before it; inf if it broke down."""
+        """One predictor-corrector step. Returns the mean product; 0 at rounding level, inf on breakdown."""
         primal, dual, capped, steep = self.primal, self.dual, self.capped, self.steep
         (slack, rates, _), (prices, below, above) = self._split(primal), self._split(dual)
         whole = self._whole(rates)
@@ -109,13 +114,17 @@ class _Iterate:
         # A product is not pushed below rounding, so that light flows can go on when heavy ones are done.
         paid = rates * np.maximum(marginals, route_prices)
         floor = 1e-14 * np.concatenate([prices * self.market.spare, paid, paid[capped]])
-        counted = self.plain & (products > 10 * floor)
-        if not counted.any():
+        counted = self.plain & (products > 1000 * floor)
+        if done := not counted.any():
             counted = self.plain
         mean = float(products[counted].mean())
         # Where rate × marginal utility varies as a power of the rate, the Newton step allows for it.
         self.own = np.where(steep, rates * marginals, 0)
         self.power = np.where(steep, (curvature * rates * rates + mean) / (self.own + mean), 1)
+        # Far from balance, a power below 1 would send the rate past zero.
+        self.power = np.maximum(self.power, np.minimum(np.abs(np.log(rates * below / (self.own + mean))), 1))
+        unmet = np.where(steep, np.maximum(self.own - rates * below, 0), np.abs(self.shortfall) * rates)
+        imbalance = float(np.max(unmet * (unmet > 1e-12 * paid), initial=0))
         stiffness = np.where(steep, 0, curvature) + self.power * below / rates
         stiffness[capped] += above / self._split(primal)[2]
         self.slopes = 1 / stiffness
@@ -128,15 +137,20 @@ class _Iterate:
         move, dual_move = self._direction(floor, 0.0, 3 * level)
         reach, dual_reach = _reach(primal, move), _reach(dual, dual_move)
         hoped = (primal + min(1, reach) * move) * (dual + min(1, dual_reach) * dual_move)
-        centring = float(np.clip((hoped[counted].mean() / mean) ** 3, 1e-3, 0.8))
+        # The products must not run far ahead of the utilities' own error, or the steps jam.
+        centring = min(max((hoped[counted].mean() / mean) ** 3, 1e-3, 0.01 * imbalance / mean), 0.8)
         move, dual_move = self._direction(
             floor + centring * mean, move * dual_move, level * max(centring, 0.03)
         )
+        if min(_reach(primal, move), _reach(dual, dual_move)) < 0.1:
+            move, dual_move = self._direction(floor + max(centring, 0.5) * mean, 0.0, level / 2)
         share = 0.99 if level > 1e-4 else 0.995
         length, dual_length = min(1, share * _reach(primal, move)), min(1, share * _reach(dual, dual_move))
         self.primal, self.dual = primal + length * move, dual + dual_length * dual_move
         self.length = min(length, dual_length)
-        return mean if np.isfinite(self.primal).all() and np.isfinite(self.dual).all() else np.inf
+        if not (np.isfinite(self.primal).all() and np.isfinite(self.dual).all()):
+            return np.inf
+        return 0.0 if done else mean
 
     def _direction(self, target: Vector, second_order: Vector | float, level: float) -> tuple[Vector, Vector]:
         """The Newton direction that clears the residuals and brings the products to `target`.

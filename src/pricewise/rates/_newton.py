@@ -26,7 +26,7 @@ def newton(market: Market, driver: Driver, start: Vector | None) -> Steps:
     step = PriceStep(market.spare, threads)
     bound, traffic = market.respond(prices)
     caution, products, length, easy = 0.4, 0, 1.0, True
-    watch = _Watch()
+    watch, distance = _Watch(), math.inf
     while True:
         state = market.settle(prices, bound, traffic)
         yield {"links": len(prices), "products": products, "step": length}
@@ -35,6 +35,15 @@ def newton(market: Market, driver: Driver, start: Vector | None) -> Steps:
         refocused = _refocus(market, prices, traffic, state)
         if refocused is not None:
             prices, traffic, step = refocused, market.flows.traffic(), PriceStep(market.spare, threads)
+        slow, distance = length < 1 or state.distance > 0.6 * distance, state.distance
+        if (
+            slow
+            and distance > RESIDUAL_FACTOR * driver.tol
+            and (cleared := _clear(market, driver, prices, traffic)) is not None
+        ):
+            prices = cleared
+            bound, traffic = market.respond(prices)
+            state = market.settle(prices, bound, traffic)
         products = _find_step(market, driver, step, prices, traffic, state, caution, easy)
         for length in (1.0, 0.5, 0.25, 0.1, 1e-2, 1e-3, 1e-4, 1e-6, 0.0):
             trial = np.empty(len(prices))
@@ -83,6 +92,26 @@ def _refocus(market: Market, prices: Vector, traffic: Vector, state: Settlement)
     whole, live = market.judge.all_prices(market.focus, prices), market.links.live
     market.set_focus(chosen.nonzero()[0], live[~chosen[live]])
     return whole[market.focus]
+
+
+def _clear(market: Market, driver: Driver, prices: Vector, traffic: Vector) -> Vector | None:
+    """Give each link that is far from balance its own best price, the dearest first.
+
+    A link's flows may pay prices many orders of magnitude apart. Newton's model then sees only the
+    cheapest, and would take a step for each order; this exact coordinate descent crosses them at once.
+    """
+    error = traffic / market.spare - 1
+    error = np.where(prices > 0, np.abs(error), error)
+    far = np.flatnonzero(error > min(0.1, 0.2 * error.max(initial=0)))
+    far, prices = far[np.argsort(-prices[far], kind="stable")], prices.copy()
+    pieces = 1 + int(market.links.counts[market.focus[far]].sum()) * 30 // _ENTRIES_BETWEEN_CHECKS
+    for piece in np.array_split(far, pieces):
+        driver.check_time()
+        cleared = market.flows.clear(market.focus[piece], market.spare[piece], prices[piece])
+        if cleared is None:
+            return None
+        prices[piece] = cleared
+    return prices
 
 
 def _find_step(
