@@ -15,37 +15,47 @@ cdef enum:
 cdef class PriceStep:
     """Minimises the damped quadratic model of the dual over steps that keep the prices nonnegative.
 
-    The method is conjugate gradients with a Jacobi preconditioner. Each time the residual has fallen
-    by a further factor of about three, links that have crossed their floor are held there, and held
-    links that are pressed upwards are let go. Nothing is allocated after construction.
+    The method is conjugate gradients. The preconditioner is Jacobi's or, for a link with a partner, a
+    factorised approximate inverse (Kolotilina and Yeremin, 1993) with that one entry off the diagonal.
+    Each time the residual has fallen by a further factor of about three, links that have crossed their
+    floor are held there, and held links that are pressed upwards are let go. Nothing is allocated after
+    construction.
     """
 
     cdef readonly int products
-    cdef readonly double worst_residual
+    cdef double worst_residual
     cdef int parts, revisions
     cdef Py_ssize_t size
     cdef double[::1] prices, margin, per_capacity, damping, floor, jacobi, scale
-    cdef double[::1] step, residual, search, image
-    cdef double rho, enough, enough_worst, next_revision, release, length
+    cdef double[::1] step, residual, search, image, ratio, pivot
+    cdef int32_t[::1] child, parent
+    cdef Py_ssize_t pairs
+    cdef double rho, energy, enough, enough_worst, next_revision, length
     cdef double sums[MOST_PARTS]
     cdef double worsts[MOST_PARTS]
     cdef bint stale
 
     def __init__(self, const double[::1] capacity, int threads):
         cdef Py_ssize_t i
-        cdef double[:, ::1] block = np.empty((11, capacity.shape[0]))
+        cdef double[:, ::1] block = np.empty((13, capacity.shape[0]))
         self.size, self.parts = capacity.shape[0], count_parts(3 * capacity.shape[0], threads)
         self.prices, self.margin, self.per_capacity, self.damping = block[0], block[1], block[2], block[3]
         self.floor, self.jacobi, self.scale, self.step = block[4], block[5], block[6], block[7]
         self.residual, self.search, self.image = block[8], block[9], block[10]
+        self.ratio, self.pivot = block[11], block[12]
+        self.child, self.parent = np.empty((2, self.size), np.int32)
         for i in range(self.size):
             self.per_capacity[i] = 1 / capacity[i]
 
     def begin(
         self, const double[::1] prices, const double[::1] traffic, const double[::1] curvature,
-        double caution, double keep, double accuracy,
+        double caution, double keep, double accuracy, double worst_accuracy, double fine,
     ):
-        """Set up the model. A price that matters keeps the share `keep`; `accuracy` is relative."""
+        """Set up the model. A price that matters keeps the share `keep`.
+
+        The residual must fall by `accuracy` in norm and, as a share of capacity, by `worst_accuracy` or
+        to `fine` on every link.
+        """
         cdef Py_ssize_t i
         cdef double margin, h, first = 0, worst = 0
         with nogil:
@@ -71,21 +81,46 @@ cdef class PriceStep:
                 self.scale[i] = self.jacobi[i]
                 first += margin * (margin * self.jacobi[i])
                 worst = max(worst, fabs(margin) * self.per_capacity[i])
-        self.products = self.revisions = 0
+        self.products = self.revisions = self.pairs = 0
         self.rho = -1
         self.enough, self.next_revision = accuracy * accuracy * first, 0.09 * first
-        self.enough_worst = max(3 * accuracy * worst, 1e-15)
-        self.release = 0.1 * self.enough_worst
+        self.enough_worst = max(worst_accuracy * worst, fine)
 
-    def iterate(self, Hessian hessian, int budget, double fine):
-        """Take about `budget` products; true when done. No link's relative residual need be below `fine`."""
+    def pair(self, const int32_t[::1] partner, const double[::1] coupling):
+        """After `begin`, precondition each link with its partner."""
+        cdef Py_ssize_t i, k = 0
+        with nogil:
+            for i in range(self.size):
+                if partner[i] >= 0 and self.jacobi[i] > 0:
+                    self.child[k], self.parent[k] = <int32_t>i, partner[i]
+                    self.ratio[k] = coupling[i] * self.jacobi[partner[i]]
+                    self.pivot[k] = self.jacobi[i] / max(1 - self.ratio[k] * coupling[i] * self.jacobi[i], 1e-5)
+                    k += 1
+        self.pairs = k
+
+    cdef double precondition(self) noexcept nogil:
+        """Turn the Jacobi-scaled residual in `image` into the preconditioned one; returns r · z."""
+        cdef Py_ssize_t k, i, parent
+        cdef double r, own, lean, result = self.rho
+        for k in range(self.pairs):
+            i, parent = self.child[k], self.parent[k]
+            if self.scale[i] > 0 and self.scale[parent] > 0:
+                r = self.residual[i]
+                own, lean = self.scale[i] * r, r - self.ratio[k] * self.residual[parent]
+                result += lean * (lean * self.pivot[k]) - own * r
+                lean *= self.pivot[k]
+                self.image[i] += lean - own
+                self.image[parent] -= self.ratio[k] * lean
+        return result
+
+    def iterate(self, Hessian hessian, int budget):
+        """Take about `budget` products; true when done."""
         cdef int stop = self.products + budget
         cdef bint done
         cdef double curve, before
         with nogil:
             if self.rho < 0:
                 self.restart(hessian)
-                self.enough_worst = max(self.enough_worst, fine)
             while True:
                 done = self.rho <= self.enough and self.worst_residual <= self.enough_worst
                 if (done or self.rho <= self.next_revision) and self.revisions < MOST_REVISIONS:
@@ -102,26 +137,39 @@ cdef class PriceStep:
                 if not 0 < curve < INFINITY:
                     done = True
                     break
-                before, self.length = self.rho, self.rho / curve
+                before, self.length = self.energy, self.energy / curve
                 self.rho = self.run(ADVANCE)
-                self.length = self.rho / before
+                self.energy = self.precondition()
+                self.length = self.energy / before
                 self.run(TURN)
         return done
 
     cdef bint revise(self) noexcept nogil:
-        """Hold the links that fell through their floor and free those pressed upwards; true if any."""
+        """Hold the links that fell through their floor and free those pressed upwards; true if any.
+
+        That restarts the iteration, so it is done only if they matter beside the residual that is left.
+        """
         cdef Py_ssize_t i
-        cdef bint changed = False
+        cdef double force, energy = 0, worst = 0
         for i in range(self.size):
             if self.step[i] < self.floor[i]:
-                self.step[i], self.scale[i] = self.floor[i], 0
-                changed = self.stale = True
-            elif self.scale[i] == 0 and self.jacobi[i] > 0 and (
-                self.residual[i] * self.per_capacity[i] > self.release
-            ):
-                self.scale[i], changed = self.jacobi[i], True
-        self.revisions += changed
-        return changed
+                force = (self.floor[i] - self.step[i]) / self.jacobi[i]
+            elif self.scale[i] == 0 and self.jacobi[i] > 0:
+                force = max(self.residual[i], 0.0)
+            else:
+                continue
+            energy += force * (force * self.jacobi[i])
+            worst = max(worst, force * self.per_capacity[i])
+        if energy <= 3 * max(self.rho, self.enough):
+            if worst <= max(10 * self.worst_residual, self.enough_worst):
+                return False
+        for i in range(self.size):
+            if self.step[i] < self.floor[i]:
+                self.step[i], self.scale[i], self.stale = self.floor[i], 0, True
+            elif self.residual[i] > 0:
+                self.scale[i] = self.jacobi[i]
+        self.revisions += 1
+        return True
 
     cdef int restart(self, Hessian hessian) except -1 nogil:
         cdef Py_ssize_t i
@@ -132,6 +180,8 @@ cdef class PriceStep:
                 self.residual[i] = -self.margin[i] - self.image[i] - self.damping[i] * self.step[i]
             self.stale = False
         self.rho = self.run(RESET)
+        self.energy, self.length = self.precondition(), 0
+        self.run(TURN)
         return 0
 
     cdef double run(self, Pass job) noexcept nogil:
@@ -155,16 +205,17 @@ cdef class PriceStep:
                 result += self.image[i] * self.search[i]
         elif job == TURN:
             for i in range(first, last):
-                self.search[i] = self.scale[i] * self.residual[i] + length * self.search[i]
+                self.search[i] = self.image[i] + length * self.search[i]
         else:
             for i in range(first, last):
                 if job == ADVANCE:
                     self.step[i] += length * self.search[i]
                     self.residual[i] -= length * self.image[i]
                 else:
-                    self.search[i] = self.scale[i] * self.residual[i]
+                    self.search[i] = 0
                 r = self.residual[i]
-                result += r * (r * self.scale[i])
+                self.image[i] = r * self.scale[i]
+                result += r * self.image[i]
                 worst = max(worst, fabs(r) * (self.per_capacity[i] if self.scale[i] > 0 else 0.0))
         self.sums[part], self.worsts[part] = result, worst
 

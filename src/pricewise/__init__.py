@@ -11,7 +11,7 @@ from .rates import *  # noqa: F403
 
 __all__ = ["Progress", "Result", "Status", "steps"]
 
-_ON_FIRST_USE = ("costs", "gallery", "io", "kernels", "plot", "subsystems", "utilities")
+_ON_FIRST_USE = ("cluster", "costs", "gallery", "io", "kernels", "plot", "subsystems", "utilities")
 
 
 def __getattr__(name: str) -> Any:

@@ -13,7 +13,7 @@ import numpy as np
 
 from .._checks import spread
 from .._kernels.responses import response_distance, secant_slopes
-from .._kernels.routes import Hessian, Lanes
+from .._kernels.routes import Hessian, Lanes, couplings, find_partners
 from .._types import Indices, Vector
 from ._curves import Curves, PowerCurves
 from ._matrix import row_lengths, with_shares
@@ -197,6 +197,18 @@ class Flows:
     def curvature(self) -> Vector:
         """The diagonal of R D Rᵀ."""
         return self.link_sums(self.slopes, True)
+
+    def partners(self, links: Indices, curvature: Vector, known: Indices | None) -> tuple[Indices, Vector] | None:
+        """For each of the `links` in focus, a link like it (unless `known`), and their entry of R D Rᵀ.
+
+        None if that is not on offer.
+        """
+        if known is None:
+            known = np.empty(len(links), np.int32)
+            find_partners(self.lanes, self.rows, links, self.slopes, curvature, known)
+        coupling = np.empty(len(links))
+        couplings(self.rows, links, known, self.slopes, coupling, self.threads)
+        return known, coupling
 
     def hessian(self, price_unit: float) -> Hessian:
         """R D Rᵀ; in single precision if given the largest price as `price_unit`, and not 0."""

@@ -20,7 +20,7 @@ _PATIENCE = 15  # iterations in which the mean product does not halve
 def interior_point(market: Market, driver: Driver) -> Steps:
     """Steps from fair shares. Returns when it stalls."""
     live, spare = market.links.live, market.links.spare
-    market.set_focus(live[market.flows.most_traffic(live) > spare[live]], live[:0])
+    market.set_focus(live[market.flows.most_traffic(live) > spare[live]], watch_others=False)
     if not len(market.focus):
         market.settle(spare[:0], *market.respond(spare[:0]))
         yield {}

@@ -35,8 +35,13 @@ class Market:
         # Loads are overstated by the rounding of a sum, so that the rates fit in any order of summation.
         self._safety = 1 + min(links.rounding, tol / 8)
 
-    def set_focus(self, focus: Indices, others: Indices) -> None:
-        """Choose the links that may have a price."""
+    def set_focus(self, focus: Indices, watch_others: bool = True) -> None:
+        """Choose the links that may have a price. Other live links are watched, unless they cannot fill."""
+        others, live = _NONE, self.links.live
+        if watch_others and len(focus) < len(live):
+            outside = np.ones(len(self.links.spare), bool)
+            outside[focus] = False
+            others = live[outside[live]]
         self.focus, self.others = focus, others
         self.spare = self.links.spare[focus]
         self._per_spare, self._per_other_spare = (
@@ -48,7 +53,7 @@ class Market:
 
     def focus_on_all(self) -> None:
         """Let every live link have a price."""
-        self.set_focus(self.links.live, _NONE)
+        self.set_focus(self.links.live)
 
     def respond(self, prices: Vector) -> tuple[float, Vector]:
         """The dual function, an upper bound on the utility, and the traffic of the best responses."""
