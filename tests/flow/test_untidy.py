@@ -144,6 +144,13 @@ def test_costs_beyond_32_bits_are_exact():
     assert result.x.tolist() == [0, 2, 1] and result.objective == 3 * 2**40 + 1
 
 
+def test_a_last_node_behind_prohibitive_costs():
+    cost = Quadratic([1, 2, 1, 1]) + Linear([0, 0, 1e12, 3e12])
+    result = pw.NetworkFlow([0, 0, 0, 2], [1, 1, 2, 1], [0.3, -0.3, 0], cost, lower=0).solve()
+    assert result.success and result.objective == pytest.approx(0.03, rel=1e-8)
+    assert result.prices[0] - result.prices[1] == pytest.approx(0.2, rel=1e-4)
+
+
 def test_an_optimum_of_zero():
     cost = Mixed([([0], Linear(0)), ([1], Quadratic(1)), ([2], Queueing(1))])
     result = pw.NetworkFlow([0, 0, 0], [1, 1, 1], [2, -2], cost).solve()

@@ -51,8 +51,8 @@ class Core:
         """Shift each region's potentials by the least that holds the forced arcs at their bounds."""
         if self._between is None:
             return potentials
-        potentials = potentials - potentials.take(self.network.graph.ground)
+        potentials = self.network.anchored(potentials)
         reduced = self._slope - self._full.graph.drops(potentials)[self._crossing]
         length = np.where(self._room, by_move(reduced, -reduced), np.inf)
         shift, _ = self._between.settle(np.zeros(self._between.nodes), length, pause)
-        return potentials + shift.take(self._found.region)
+        return self._full.anchored(potentials + shift.take(self._found.region))

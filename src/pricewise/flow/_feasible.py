@@ -163,6 +163,10 @@ def recover(judge: FlowJudge, near: Vector, pause: Pause) -> None:
         margins.append(margin)
     for share in (0.5, 0.1, 1e-2, 1e-4, 1e-8, 1e-12):
         lower, upper = network.lower + share * margins[0], network.upper - share * margins[1]
-        flow, _ = network.graph.route(np.clip(flow, lower, upper), network.supply, lower, upper, pause)
+        before, flow = np.abs(flow).sum(), np.clip(flow, lower, upper)
+        flow, _ = network.graph.route(flow, network.supply, lower, upper, pause)
+        if before > 10 * np.abs(flow).sum():
+            # Cancelling large flows has left their rounding behind.
+            flow, _ = network.graph.route(flow, network.supply, lower, upper, pause)
         if judge.offer_flow(flow) or not np.any(margins):
             return

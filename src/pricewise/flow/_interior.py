@@ -170,7 +170,7 @@ class InteriorPoint:
         if not (math.isfinite(bend) and np.isfinite(change).all()):
             return None
         self.slackness, self.stake, self._peak = kernels.advance(self._lower, self._upper, a, b, _KEEP, state)
-        self.potentials = self.potentials + b * change
+        self.potentials = network.anchored(self.potentials + b * change)
         self.error, self.unmet = self.slackness + bend, self.unmet * (1 - a)
         self._short_steps = self._short_steps + 1 if a < 0.02 and self.unmet > 1e-9 else 0
         if self._bounds:

@@ -61,7 +61,7 @@ class FlowJudge:
         tried after the smallest changes that leave no such excess.
         """
         network, graph = self.network, self.network.graph
-        self.latest_potentials = potentials = potentials - potentials.take(graph.ground)
+        self.latest_potentials, potentials = potentials, self._grounded(potentials)
         finite = self._try(potentials)
         for length in (network.wide, None if finite else network.endless):
             if length is None or self._closed or not np.isfinite(potentials).all():
@@ -70,15 +70,25 @@ class FlowJudge:
             if len(cycle):
                 continue
             # Grounding rounds them again, by much less the second time.
-            settled, _ = graph.settle(settled - settled.take(graph.ground), length, pause)
-            if not self._try(settled - settled.take(graph.ground)) or length is network.wide:
+            settled, _ = graph.settle(self._grounded(settled), length, pause)
+            if not self._try(self._grounded(settled)) or length is network.wide:
                 self._try(settled)
+
+    def _grounded(self, potentials: Vector) -> Vector:
+        """Shifted to zero at each component's last node, unless a prohibitive cost puts that node so far
+        from the supplies that their potentials would lose their digits."""
+        grounded, size = potentials - potentials.take(self.network.graph.ground), np.abs(self.network.supply)
+        return (
+            potentials if dot(np.abs(grounded), size) > 1e5 * dot(np.abs(potentials), size) > 0 else grounded
+        )
 
     def _try(self, potentials: Vector) -> bool:
         """Whether their bound is finite."""
-        bound, _ = self.network.dual(potentials)
-        stake = dot(np.abs(potentials), np.abs(self.network.supply))
-        if bound - EPS * stake > self.bound - EPS * self._stake:
+        bound, _, stake = self.network.dual(potentials)
+        # Huge potentials leave the bound few digits, and it must not claim more.
+        if EPS * stake > 1e-12 * abs(bound):
+            bound -= 2 * EPS * stake
+        if bound > self.bound:
             self.potentials, self.bound, self._stake = potentials, bound, stake
         return bound > -math.inf
 
@@ -101,7 +111,6 @@ class FlowJudge:
     def gap(self) -> float:
         if self.flow is None or self.bound == -math.inf:
             return math.inf
-        # Huge potentials leave the bound few digits, and the gap must not claim more.
         distance = abs(self.objective - self.bound) + EPS * self._stake
         size = self.size(self._size) if self._size else max(self._stake, self._least_size)
         return distance / size if size else math.inf if distance else 0.0

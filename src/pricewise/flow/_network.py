@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._types import Mask, Vector
+from .._types import Indices, Mask, Vector
 from ..costs._curves import LINEAR, Curves
 from ..linalg.cg import dot
 from ._graph import EPS, Graph, by_move
@@ -39,6 +39,19 @@ class Network:
     @cached_property
     def linear(self) -> Mask:
         return self.curves.kind == LINEAR
+
+    def anchored(self, potentials: Vector) -> Vector:
+        """Potentials shifted to zero at each component's largest supply, where digits matter most."""
+        return potentials - potentials.take(self._anchor)
+
+    @cached_property
+    def _anchor(self) -> Indices:
+        component, size = self.graph.component, np.abs(self.supply)
+        most, anchor = np.zeros(len(size)), np.empty(len(size), np.intp)
+        np.maximum.at(most, component, size)
+        largest = np.flatnonzero(size == most[component])
+        anchor[component[largest]] = largest
+        return anchor[component]
 
     @cached_property
     def smallest_flow(self) -> float:
@@ -75,8 +88,8 @@ class Network:
         length = by_move(raising, np.where(self.lower <= -far, self.curves.far_slope(-1), np.inf))
         return length if (length < np.inf).any() else None
 
-    def dual(self, potentials: Vector) -> tuple[float, Vector]:
-        """The dual function ν·s - Σ φ*(drop), and the arcs' responses.
+    def dual(self, potentials: Vector) -> tuple[float, Vector, float]:
+        """The dual function ν·s - Σ φ*(drop), the arcs' responses, and the sum of its terms' sizes.
 
         A linear arc whose drop equals its cost to the last digits of the potentials counts as level:
         otherwise rounding, times a huge capacity, would ruin every bound.
@@ -89,4 +102,5 @@ class Network:
         flow, conjugate = self.curves.respond(drop, self.lower, self.upper, blur)
         with np.errstate(over="ignore", invalid="ignore"):
             value = dot(potentials, self.supply) - float(conjugate.sum())
-        return value if value < np.inf else -np.inf, flow
+            stake = dot(np.abs(potentials), np.abs(self.supply)) + float(np.abs(conjugate).sum())
+        return (value, flow, stake) if stake < np.inf else (-np.inf, flow, 0.0)

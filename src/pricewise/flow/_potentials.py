@@ -30,7 +30,7 @@ class _Dual:
 
     def evaluate(self, point: Vector) -> tuple[float, Vector]:
         judge, network = self._judge, self._network
-        value, flow = network.dual(point)
+        value, flow, _ = network.dual(point)
         surplus = network.graph.surplus(flow, network.supply)
         self.figures = {"dual_value": value, "residual": math.sqrt(dot(surplus, surplus))}
         if value > judge.bound:

@@ -221,7 +221,7 @@ class NetworkFlow:
         return FlowResult(
             method=method,
             x=flow + 0.0,
-            prices=(judge.potentials if proved else np.nan_to_num(judge.latest_potentials)) + 0.0,
+            prices=(judge.potentials if proved else np.nan_to_num(judge.current_prices())) + 0.0,
             objective=judge.objective,
             bound=math.inf if isinstance(judge.certificate, Cut) else judge.bound,
             gap=judge.gap,
