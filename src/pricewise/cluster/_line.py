@@ -1,0 +1,100 @@
+"""The client's line to one host.
+
+A round through Dask's scheduler, as tasks, takes several times as long as a message to the worker. So
+only the host is a task, and calls are the messages that a Dask actor answers. Dask's own handle on an
+actor is not used: it binds to the default client, and a call on it cannot be given up.
+"""
+
+import asyncio
+import uuid
+from collections.abc import Coroutine
+from concurrent.futures import Future
+from typing import Any
+
+from .._optional import require
+from ._host import Host, version
+
+_DIRECT_PATIENCE = 2.0  # seconds to reach a worker before going through the scheduler
+
+
+class Lost(Exception):
+    """The worker, or the host on it, is gone."""
+
+
+def launch(client: Any, work: Coroutine[Any, Any, Any]) -> Future[Any]:
+    """Start a coroutine on the client's event loop."""
+    return asyncio.run_coroutine_threadsafe(work, client.loop.asyncio_loop)
+
+
+class Line:
+    """Starts a host on a worker, and carries one call at a time.
+
+    Attributes
+    ----------
+    call : the last call, until its reply is taken
+    reached : whether the host has ever answered
+    """
+
+    def __init__(self, client: Any, address: str, threads: int) -> None:
+        self.address, self.threads = address, threads
+        self.call: Future[bytes] | None = None
+        self.reached = False
+        self._client, self._direct = client, client.direct_to_workers is not False
+        self._as_frame = require("distributed.protocol", "cluster").to_serialize
+        key = f"pricewise-{uuid.uuid4().hex}"
+        self._task = client.submit(
+            Host, version(), threads, key=key, workers=[address], actor=True, priority=1000
+        )
+
+    def send(self, message: bytes) -> None:
+        """Start a `call`. It raises `Lost` if the host cannot answer."""
+        self.call = launch(self._client, self._call(message))
+
+    async def _call(self, message: bytes) -> bytes:
+        if not self.reached:
+            await self._reach()
+        return await self._ask("call", self._as_frame(message))
+
+    async def _reach(self) -> None:
+        while self._task.status == "pending":
+            await asyncio.sleep(0.002)
+        if self._task.status == "error":
+            error = await self._task.exception()
+            if not isinstance(error, require("distributed", "cluster").KilledWorker):
+                error.add_note(f"pricewise could not start on the worker {self.address}.")
+                raise error
+        if self._task.status != "finished":
+            raise Lost
+        if self._direct:
+            # Often only the scheduler can be reached from outside a cluster.
+            try:
+                await asyncio.wait_for(self._ask("ping"), _DIRECT_PATIENCE)
+            except (Lost, TimeoutError):
+                self._direct = False
+        self.reached = True
+
+    async def _ask(self, method: str, *arguments: Any) -> Any:
+        request = {"actor": self._task.key, "function": method, "args": arguments}
+        if self._client.status != "running":
+            raise Lost
+        try:
+            if self._direct:
+                reply = await self._client.rpc(self.address).actor_execute(**request)
+            else:
+                message = {"op": "actor_execute", **request}
+                reply = await self._client.scheduler.proxy(worker=self.address, msg=message)
+        except (OSError, KeyError) as error:
+            raise Lost from error
+        if reply["status"] != "OK":
+            raise reply["exception"]
+        return reply["result"]
+
+    def dismiss(self) -> Future[None]:
+        """Ask the host to stop work and let go of its pieces."""
+        return launch(self._client, self._ask("close"))
+
+    def drop(self) -> None:
+        """Give up the call, and have the scheduler forget the host."""
+        if self.call is not None:
+            self.call.cancel()
+        self._task.release()

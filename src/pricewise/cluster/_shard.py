@@ -1,0 +1,92 @@
+"""Some of a network's flows, on a worker."""
+
+import pickle
+import zlib
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._threads import kernel_threads
+from .._types import Names, Vector
+from ..rates._flows import Flows
+from ..rates._network import Network
+from ._host import Host
+from ._journal import Call
+
+
+class Description(NamedTuple):
+    """What the client knows of a shard without seeing its routes."""
+
+    flows: int
+    checksum: int
+
+
+class Shard(Flows):
+    """Flows that take their calls from a journal, each only once."""
+
+    def __init__(self, network: Network, threads: int) -> None:
+        super().__init__(network, threads)
+        self._serial = 0
+
+    def follow(self, calls: list[Call]) -> Any:
+        """Make the calls that are new here, and return what the last gives."""
+        reply = None
+        for serial, method, arguments in calls:
+            if serial > self._serial:
+                reply = getattr(self, method)(*pickle.loads(arguments))
+                self._serial = serial
+        return reply
+
+    def hessian(self, price_unit: float) -> Any:
+        self._hessian: Any = super().hessian(price_unit)
+
+    def product(self, v: Vector) -> Vector:
+        """After `hessian`: this shard's term of R D Rᵀ v."""
+        image = np.empty(len(v))
+        self._hessian.product(v, image)
+        return image
+
+    def describe(self) -> Description:
+        """The number of flows, and a checksum of all the numbers."""
+        network, rows = self.network, self.network.rows
+        arrays = [rows.starts_array, rows.columns_array, rows.shares_array]
+        arrays += [network.capacity, network.min_rate, network.max_rate]
+        for part in network.terms.parts:
+            arrays += [part.flows, *part.parameters.values()]
+        checksum = 0
+        for array in arrays:
+            if array is not None:
+                checksum = zlib.crc32(np.ascontiguousarray(array).data, checksum)
+        return Description(rows.width, checksum)
+
+    def outline(self) -> tuple[Description, Vector, Names, Names]:
+        """The description, the capacities, and the names of the links and of the flows."""
+        return self.describe(), self.network.capacity, self.network.link_names, self.network.flow_names
+
+
+def serve(
+    host: Host,
+    threads: int | None,
+    arrivals: dict[int, tuple[bytes, Description | None]],
+    calls: list[Call],
+    pieces: list[int],
+) -> dict[int, Any]:
+    """On a worker: build the shards that arrive, and have each of the `pieces` follow the calls.
+
+    An arrival is a pickled function that returns the network, and its description if it was built before.
+    """
+    held, replies = host.held, {}
+    for piece in pieces:
+        host.check_open()
+        if piece in arrivals:
+            recipe, expected = arrivals[piece]
+            make: Callable[[], Network] = pickle.loads(recipe)
+            held[piece] = Shard(make(), kernel_threads(threads or host.threads))
+            if expected is not None and held[piece].describe() != expected:
+                raise ValueError(
+                    f"shard {piece} came out differently when it was built again after the loss of a "
+                    "worker; build must give the same problem each time"
+                )
+        replies[piece] = held[piece].follow(calls)
+    return replies
