@@ -1,5 +1,7 @@
 """Problems for the cluster's tests, and a check of rates that shares nothing with the solver."""
 
+import time
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -56,6 +58,13 @@ class Buyer:
             self.act(self)
         x = self.weight / np.maximum(prices, self.weight / 100)
         return pw.subsystems.Reply(x, x, -self.weight * np.log(x[0]))
+
+
+def compute(seconds):
+    """Use this much of a core, holding the GIL as Python code does."""
+    end = time.thread_time() + seconds
+    while time.thread_time() < end:
+        pass
 
 
 def market(buyers, limit=10.0):

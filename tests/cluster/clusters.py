@@ -1,29 +1,31 @@
 """A real scheduler and worker processes on the loopback interface."""
 
+import asyncio
 import gc
 import logging
-import os
-import subprocess
-import sys
+import multiprocessing
 import threading
 import time
-from pathlib import Path
 
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, Worker
 
-ROOT = Path(__file__).parents[2]
-# Workers load pricewise at once, side by side, and not in the first solve that meets them.
-WORKER = """
-import asyncio, sys
-import distributed, pricewise.cluster._problem, pricewise.cluster._subsystems
+# Forking from a server that has the imports starts a worker in a fraction of the time.
+if "forkserver" in multiprocessing.get_all_start_methods():
+    PROCESSES = multiprocessing.get_context("forkserver")
+    PROCESSES.set_forkserver_preload(["distributed", "pricewise.cluster._subsystems", "scipy.linalg"])
+else:
+    PROCESSES = multiprocessing.get_context("spawn")
 
-async def main():
-    options = dict(host="127.0.0.1", dashboard=False, dashboard_address="127.0.0.1:0", memory_limit=0)
-    async with distributed.Worker(sys.argv[1], nthreads=int(sys.argv[2]), death_timeout=20, **options) as w:
-        await w.finished()
 
-asyncio.run(main())
-"""
+def _work(scheduler, threads):
+    async def main():
+        local = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
+        async with Worker(scheduler, nthreads=threads, memory_limit=0, death_timeout=20, **local) as worker:
+            gc.freeze()  # so that a search for what a solve left is short
+            await worker.finished()
+
+    logging.disable(logging.WARNING)
+    asyncio.run(main())
 
 
 class Cluster:
@@ -44,16 +46,13 @@ class Cluster:
 
     def start(self, count, threads=1):
         """Start workers, without waiting for them."""
-        command = [sys.executable, "-c", WORKER, self.address, str(threads)]
-        environment = {**os.environ, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
         for _ in range(count):
-            self.processes.append(
-                subprocess.Popen(command, cwd=ROOT, env=environment, stderr=subprocess.DEVNULL)
-            )
+            self.processes.append(PROCESSES.Process(target=_work, args=(self.address, threads), daemon=True))
+            self.processes[-1].start()
 
     def with_workers(self, count):
         """Have exactly this many."""
-        self.processes = [process for process in self.processes if process.poll() is None]
+        self.processes = [process for process in self.processes if process.is_alive()]
         while len(self.processes) > count:
             self.kill()
         self.start(count - len(self.processes))
@@ -64,7 +63,7 @@ class Cluster:
         """End a worker with no warning."""
         process = self.processes.pop()
         process.kill()
-        process.wait()
+        process.join()
 
     def is_clean(self):
         """Whether the scheduler and the workers come to hold nothing."""
@@ -83,8 +82,6 @@ def _remains(dask_worker):
     kinds = ("pricewise.cluster._shard", "pricewise.decompose._agent", "pricewise.cluster._host")
     pieces = [each for each in gc.get_objects() if type(each).__module__ in kinds]
     threads = [thread for thread in threading.enumerate() if thread.name.startswith("pricewise")]
-    if pieces:
-        gc.collect()
     return len(pieces) + len(threads) + len(dask_worker.state.actors) + len(dask_worker.state.tasks)
 
 

@@ -6,7 +6,7 @@ import pytest
 from tests.cluster.clusters import Cluster
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def running():
     cluster = Cluster()
     yield cluster

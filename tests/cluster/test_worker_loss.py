@@ -46,7 +46,7 @@ def test_a_decomposition_survives_a_worker_killed_at_work(cluster):
             os._exit(9)
 
     check_market(WEIGHTS, market([Buyer(weight, crash) for weight in WEIGHTS]).solve(client=cluster.client))
-    assert victim.wait(20) == 9
+    assert eventually(lambda: victim.exitcode == 9)
 
 
 @pytest.mark.skipif(not hasattr(signal, "SIGSTOP"), reason="needs a way to freeze a process")
@@ -55,7 +55,7 @@ def test_a_silent_worker_is_replaced_once_the_scheduler_gives_it_up(cluster):
     address = next(address for address, pid in client.run(os.getpid).items() if pid == victim.pid)
 
     def freeze():
-        victim.send_signal(signal.SIGSTOP)
+        os.kill(victim.pid, signal.SIGSTOP)
         remove = cluster.scheduler.scheduler.remove_worker
         threading.Timer(0.3, lambda: cluster.scheduler.sync(remove, address, stimulus_id="silent")).start()
 
@@ -99,7 +99,7 @@ def test_work_that_crashes_every_worker_is_given_up(cluster):
         pytest.raises(ConnectionError, match="2 workers in turn were lost on the same work"),
     ):
         market([Buyer(1, lambda buyer: os._exit(9))]).solve(client=cluster.client)
-    assert [process.wait(20) for process in cluster.processes] == [9, 9]
+    assert eventually(lambda: [process.exitcode for process in cluster.processes] == [9, 9])
 
 
 @pytest.mark.parametrize("problem", [DATA.problem(), market([Buyer(1), Buyer(2)])], ids=["rates", "market"])

@@ -31,6 +31,9 @@ def pack_plain(value: Any) -> bytes:
 def portable(error: BaseException) -> Exception:
     """An exception that survives pickling, with the worker's traceback as a note."""
     trace = "".join(traceback.format_exception(error)).rstrip()
+    # The frames and the exception hold each other, and would keep a piece alive after the solve.
+    traceback.clear_frames(error.__traceback__)
+    error.__traceback__ = error.__cause__ = error.__context__ = None
     try:
         copy = pickle.loads(pack(error))
     except Exception:

@@ -119,6 +119,9 @@ class ShardedFlows:
     def respond(self, prices: Vector) -> tuple[float, Vector]:
         return self._totals("respond", prices)
 
+    def clear(self, links: Indices, spare: Vector, prices: Vector) -> None:
+        """Not on offer: it takes the links in turn, and each would need several rounds."""
+
     def traffic(self) -> Vector:
         return _total(self.ask("traffic"))
 
@@ -137,6 +140,9 @@ class ShardedFlows:
 
     def curvature(self) -> Vector:
         return _total(self.ask("curvature"))
+
+    def partners(self, links: Indices, curvature: Vector, known: Indices | None) -> None:
+        """Not on offer."""
 
     def hessian(self, price_unit: float) -> Hessian:
         self._journal.add("hessian", price_unit)
