@@ -29,50 +29,64 @@ class Blocks:
             [pw.subsystems.QP(**stored(b)) for b in self.blocks], nets=self.nets, resources=resources
         )
 
-    def matrices(self):
-        """P, q, G, h, A, b, lb and ub of the whole."""
-        get = {key: [block[key] for block in self.blocks] for key in self.blocks[0]}
-        pick = sp.block_diag([np.eye(len(b["q"]))[b["public"]] for b in self.blocks]).toarray()
-        use, net = np.hstack(self.use) @ pick, np.concatenate(self.nets)
-        pins = [np.flatnonzero(net == n) for n in np.unique(net[net >= 0])]
-        ties = [pick[own[1:]] - pick[own[0]] for own in pins]
-        P = sp.block_diag(
-            [np.zeros((len(q),) * 2) if P is None else P for P, q in zip(get["P"], get["q"], strict=True)]
+    @classmethod
+    def of(cls, problem):
+        """The data behind a problem of QP or PiecewiseLinear subsystems, the latter in epigraph form."""
+        coupling, blocks, use = problem._coupling, [], []
+        nets = np.full(coupling.offsets[-1], -1)
+        nets[coupling.pinned] = coupling.pin_net
+        rows = coupling.per_port(coupling.dual.index)
+        for each, own, matrix in zip(problem.subsystems, rows, coupling.uses, strict=True):
+            data, equal = each._program, each._program.low == each._program.high
+            block = {
+                "G": data.rows[~equal],
+                "h": data.high[~equal],
+                "A": data.rows[equal],
+                "b": data.high[equal],
+            }
+            blocks.append(
+                {"P": data.P, "q": each._q, "lb": data.lb, "ub": data.ub, "public": each._public, **block}
+            )
+            use.append(np.equal.outer(np.arange(len(coupling.limit)), own) @ matrix.toarray())
+        return cls(
+            blocks, use, coupling.limit, coupling.equal, coupling.per_public(nets), lambda matrix: matrix
         )
-        G = np.vstack([sp.block_diag(get["G"]).toarray(), use[~self.equal]])
-        A = np.vstack([sp.block_diag(get["A"]).toarray(), use[self.equal], *ties])
+
+    def matrices(self):
+        """P, q, G, h, A, b, lb and ub of the whole, with sparse matrices."""
+        get = {key: [block[key] for block in self.blocks] for key in self.blocks[0]}
+        get["P"] = [
+            np.zeros((len(q),) * 2) if P is None else P for P, q in zip(get["P"], get["q"], strict=True)
+        ]
+        get["pick"] = [np.eye(len(block["q"]))[block["public"]] for block in self.blocks]
+        P, G, A, pick = (
+            sp.block_diag(list(map(sp.csr_array, get[key])), "csr") for key in ("P", "G", "A", "pick")
+        )
+        use, net = sp.csr_array(np.hstack(self.use)) @ pick, np.concatenate(self.nets)
+        pins = np.argsort(net, kind="stable")[np.count_nonzero(net < 0) :]
+        tied = np.diff(net[pins]) == 0
+        ties = pick[pins[1:][tied]] - pick[pins[:-1][tied]]
+        G, A = sp.vstack([G, use[~self.equal]], "csr"), sp.vstack([A, use[self.equal], ties], "csr")
         h = np.concatenate([*get["h"], self.limit[~self.equal]])
-        b = np.concatenate([*get["b"], self.limit[self.equal], np.zeros(sum(map(len, ties)))])
-        return P.toarray(), np.concatenate(get["q"]), G, h, A, b, *map(np.concatenate, (get["lb"], get["ub"]))
+        b = np.concatenate([*get["b"], self.limit[self.equal], np.zeros(ties.shape[0])])
+        return P, np.concatenate(get["q"]), G, h, A, b, *map(np.concatenate, (get["lb"], get["ub"]))
 
     def optimum(self):
         """The optimal value: inf if infeasible, -inf if unbounded."""
-        import clarabel
-
-        P, q, G, h, A, b, lb, ub = self.matrices()
+        P, q, G, h, A, b, lb, ub = whole = self.matrices()
         if linprog(0 * q, G, h, A, b, np.c_[lb, ub]).status == 2:
             return np.inf
         box = np.c_[np.where(np.isinf(lb), -1, 0), np.where(np.isinf(ub), 1, 0)]
-        if linprog(q, G, 0 * h, np.vstack([A, P]), np.zeros(len(A) + len(P)), box).fun < -1e-7:
+        if linprog(q, G, 0 * h, sp.vstack([A, P]), np.zeros(len(b) + len(q)), box).fun < -1e-7:
             return -np.inf
-        if not P.any():
+        if not P.nnz:
             return linprog(q, G, h, A, b, np.c_[lb, ub]).fun
-        rows, ends = np.vstack([A, G, np.eye(len(q)), -np.eye(len(q))]), np.r_[b, h, ub, -lb]
-        rows, ends = rows[np.isfinite(ends)], ends[np.isfinite(ends)]
-        settings = clarabel.DefaultSettings()
-        settings.verbose = False
-        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-10
-        cones = [clarabel.ZeroConeT(len(b)), clarabel.NonnegativeConeT(len(ends) - len(b))]
-        return (
-            clarabel.DefaultSolver(sp.csc_matrix(np.triu(P)), q, sp.csc_matrix(rows), ends, cones, settings)
-            .solve()
-            .obj_val
-        )
+        return for_clarabel(whole, 1e-10)().obj_val
 
     def cost_and_violation(self, x):
         P, q, G, h, A, b, lb, ub = self.matrices()
         x = np.concatenate(x)
-        return q @ x + x @ P @ x / 2, np.r_[G @ x - h, abs(A @ x - b), lb - x, x - ub, 0].max()
+        return q @ x + x @ (P @ x) / 2, np.r_[G @ x - h, abs(A @ x - b), lb - x, x - ub, 0].max()
 
     def check(self, result, tol=1e-6):
         """Hold a result to the solve in one piece."""
@@ -104,6 +118,22 @@ class Blocks:
         rows = np.broadcast_to(rows, self.limit.shape)
         use = [u * rows[:, None] / x for u in self.use]
         return Blocks(blocks, use, self.limit * rows, self.equal, self.nets, self.store)
+
+
+def for_clarabel(whole, tol):
+    """A function that sets Clarabel up on the whole problem and solves it."""
+    import clarabel
+
+    P, q, G, h, A, b, lb, ub = whole
+    identity, ends = sp.eye_array(len(q)), np.r_[b, h, ub, -lb]
+    rows = sp.csc_matrix(sp.vstack([A, G, identity, -identity], "csr")[np.isfinite(ends)])
+    upper, ends = sp.csc_matrix(sp.triu(P)), ends[np.isfinite(ends)]
+    settings = clarabel.DefaultSettings()
+    settings.verbose = False
+    settings.tol_gap_abs = settings.tol_gap_rel = tol
+    settings.tol_feas = min(tol, 1e-8)
+    cones = [clarabel.ZeroConeT(len(b)), clarabel.NonnegativeConeT(len(ends) - len(b))]
+    return lambda: clarabel.DefaultSolver(upper, q, rows, ends, cones, settings).solve()
 
 
 def untidy(seed, kind=None, solvable=False):

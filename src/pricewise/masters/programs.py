@@ -1,7 +1,7 @@
 """Convex programs as plain data, and the check that every solver's answer goes through."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -31,6 +31,9 @@ class Program:
     cones: tuple[tuple[str, tuple[Any, ...]], ...] = ()
     cone_rows: int = 0
     curved: Any = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @cached_property
     def norms(self) -> Vector:
