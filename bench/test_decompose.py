@@ -36,7 +36,7 @@ def fewest_subgradient_rounds(problem, most):
     """
     best, winner = most + 1, ""
     for rule in (pw.steps.Constant, pw.steps.Diminishing):
-        steps = [rule(2.0**power) for power in range(-9, 5)]
+        steps = [rule(2.0**power) for power in range(-11, 4)]
         steps.sort(key=lambda step: -problem.solve("subgradient", step=step, max_iter=20, recover_every=0).bound)
         for step in steps[:3]:
             result = problem.solve("subgradient", step=step, tol=1e-4, max_iter=best - 1)

@@ -40,6 +40,8 @@ def bundle(oracle: Oracle, start: Vector) -> Steps:
         assert point is not None
         if expected <= 1e-12 * size:
             return
+        # A step far beyond what restrains the point would take many setbacks to bring back.
+        step = min(step, max(float(np.square((point - best.point) / model.unit).sum()) * 300 * model.scale / expected, 1e-3 * step))
         trial = oracle.evaluate(approach.towards(best.point, point))
         yield {"step": step}
         ratio = (best.value - trial.value) / expected
@@ -47,7 +49,7 @@ def bundle(oracle: Oracle, start: Vector) -> Steps:
         if ratio > 0.01:
             best, setbacks = trial, 0
             if ratio > 0.5:
-                step *= 1 / max(2 * (1 - ratio), 0.1) * 2
+                step /= max(1 - ratio, 0.05)
         elif trial.finite and ratio < 0:
             setbacks += 1
             if ratio < -3 or setbacks >= 3:
