@@ -37,7 +37,9 @@ def fewest_subgradient_rounds(problem, most):
     best, winner = most + 1, ""
     for rule in (pw.steps.Constant, pw.steps.Diminishing):
         steps = [rule(2.0**power) for power in range(-11, 4)]
-        steps.sort(key=lambda step: -problem.solve("subgradient", step=step, max_iter=20, recover_every=0).bound)
+        steps.sort(
+            key=lambda step: -problem.solve("subgradient", step=step, max_iter=20, recover_every=0).bound
+        )
         for step in steps[:3]:
             result = problem.solve("subgradient", step=step, tol=1e-4, max_iter=best - 1)
             if result.success:
@@ -45,7 +47,9 @@ def fewest_subgradient_rounds(problem, most):
     return best, winner
 
 
-@pytest.mark.parametrize("name", [name if name == "20 QPs, 5 resources" else large(name) for name in PROBLEMS])
+@pytest.mark.parametrize(
+    "name", [name if name == "20 QPs, 5 resources" else large(name) for name in PROBLEMS]
+)
 def test_rounds_to_four_digits(benchmark, report, name):
     problem = PROBLEMS[name]()
     result = measure(benchmark, lambda: problem.solve(tol=1e-4), 1).answer
@@ -53,8 +57,15 @@ def test_rounds_to_four_digits(benchmark, report, name):
     most = 30 * result.iterations
     rounds, step = fewest_subgradient_rounds(problem, most)
     over = "over " if rounds > most else ""
-    row = {"problem": name, "auto": f"{result.iterations} ({result.method})", "subgradient": f"{over}{min(rounds, most)}"}
-    report("decompose-rounds", row | {"best step": step, "ratio": f"{over}{figure(min(rounds, most) / result.iterations)}×"})
+    row = {
+        "problem": name,
+        "auto": f"{result.iterations} ({result.method})",
+        "subgradient": f"{over}{min(rounds, most)}",
+    }
+    report(
+        "decompose-rounds",
+        row | {"best step": step, "ratio": f"{over}{figure(min(rounds, most) / result.iterations)}×"},
+    )
 
 
 @pytest.mark.large
@@ -78,7 +89,11 @@ SIZES = [
     (SMALL, 10),
     large(SMALL, 100),
     (SMALL, 1000),
-    *((family, count) if count == 10 else large(family, count) for family in (LINEAR, NETS, STAGES) for count in (10, 100, 1000)),
+    *(
+        (family, count) if count == 10 else large(family, count)
+        for family in (LINEAR, NETS, STAGES)
+        for count in (10, 100, 1000)
+    ),
 ]
 
 
@@ -97,7 +112,10 @@ def test_time_beside_one_piece(benchmark, report, peer_limit, family, count):
     rivals = {"Clarabel": peers.clarabel, "PIQP": peers.piqp}
     if case.blocks[0]["P"] is None:
         rivals["HiGHS"] = peers.highs
-    theirs = {name: measure_apart(peer, family, count, limit=peer_limit).judged(accurate) for name, peer in rivals.items()}
+    theirs = {
+        name: measure_apart(peer, family, count, limit=peer_limit).judged(accurate)
+        for name, peer in rivals.items()
+    }
     row = {"subsystems": f"{count:,} {family}", "rounds": result.iterations, "pricewise": ours, "HiGHS": ""}
     report("decompose-time", row | theirs | {"against the fastest": speedup(ours, *theirs.values())})
     peers.case.cache_clear()

@@ -59,6 +59,21 @@ def test_units_do_not_matter(linear, units, side):
     assert scaled.iterations <= 1.5 * plain.iterations + 3
 
 
+@both_sides
+@pytest.mark.parametrize("seed", [2, 15, 26, 39])
+def test_huge_bounds_that_mean_none_do_no_harm(seed, side):
+    case = untidy(seed)
+    blocks = [{**b, "lb": np.maximum(b["lb"], -1e9), "ub": np.minimum(b["ub"], 1e9)} for b in case.blocks]
+    case.check(Blocks(blocks, case.use, case.limit, case.equal, case.nets).problem().solve(side=side))
+
+
+@both_sides
+def test_huge_bounds_that_bind_are_kept(side):
+    parts = [QP(None, [-1], lb=1, ub=1e9, public=[0]), QP(None, [0.5], public=[0])]
+    result = pw.Decomposition(parts, nets=[[0], [0]]).solve(side=side)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(-5e8))
+
+
 def test_a_row_whose_terms_all_vanish_still_counts_as_met():
     case = untidy(326, "strict")
     case.check(case.problem().solve())

@@ -15,11 +15,15 @@ from ..subsystems._protocol import Answer, Infeasible, Reply, Unbounded, offers
 
 
 class Request(NamedTuple):
-    """The name of a subsystem's method, the vectors that vary, and whether to add the sensitivity."""
+    """The name of a subsystem's method, the vectors that vary, and whether to add the sensitivity.
+
+    If `loose`, a built-in subsystem reports a ray where only a huge bound would stop it.
+    """
 
     question: str
     vectors: tuple[Vector, ...]
     sensitive: bool = False
+    loose: bool = False
 
 
 class Outcome(NamedTuple):
@@ -39,6 +43,7 @@ class Agent:
         self._use, self._equal, self._all_on_nets = use, equal, all_on_nets
         self._dense_use: Vector | None = None
         program = subsystem._program if isinstance(subsystem, ConvexSubsystem) else None
+        self.has_far_bounds = program is not None and program.without_far_bounds is not None
         # Small subsystems spend their time in Python, where threads only get in each other's way.
         self.heavy = program is not None and program.rows.size >= 5000
 
@@ -55,6 +60,8 @@ class Agent:
 
     def handle(self, request: Request) -> Outcome:
         """Answer a request. Exceptions are returned, so that the first in subsystem order is reported."""
+        if self.has_far_bounds:
+            self.subsystem._loose = request.loose
         try:
             answer = self._ask(request.question, request.vectors)
             if not self.built_in:

@@ -33,27 +33,49 @@ class Engine:
     ) -> None:
         self._rounds, self._judge, self._driver = rounds, rounds.judge, driver
         self._methods, self._recover_every, self._rule = methods, recover_every, rule
-        self._dual, self._primal = DualSide(rounds), PrimalSide(rounds)
-        self._side: DualSide | PrimalSide = self._dual if side == "dual" else self._primal
-        self._primal.other = self._dual
-        if side == "primal":
-            self._dual.other = self._primal
-        self._dual.model.seconds_left = self._primal.model.seconds_left = driver.seconds_left
-        self._diagnosed = False
+        self._side_name = side
+        self._new_sides()
         self.method, self.trouble = methods[0], ""
         self.ran = {methods[0]: None}
         check_unused_resources(self._dual)
 
+    def _new_sides(self) -> None:
+        self._dual, self._primal = DualSide(self._rounds), PrimalSide(self._rounds)
+        self._side: DualSide | PrimalSide = self._dual if self._side_name == "dual" else self._primal
+        self._primal.other = self._dual
+        if self._side is self._primal:
+            self._dual.other = self._primal
+        self._dual.model.seconds_left = self._primal.model.seconds_left = self._driver.seconds_left
+        self._diagnosed = False
+
     def steps(self, prices: Vector, amounts: Vector | None) -> Steps:
         """Start from these prices, and on the primal side from these amounts if there are any."""
         counted = 0
-        for figures in self._run(prices, amounts):
+        for figures in self._passes(prices, amounts):
             if self._rounds.count > counted:
                 counted, self.ran[self.method] = self._rounds.count, None
                 yield figures
             elif self._judge.verdict() is not None:
                 return
             self._driver.check_time()
+
+    def _passes(self, prices: Vector, amounts: Vector | None) -> Steps:
+        """Replies at huge bounds drown the rest, so a first pass takes them for rays.
+
+        Its points and bounds hold for the true problem. Its rays do not, and only a method that can
+        tell when it has stalled would find that out.
+        """
+        rounds, judge = self._rounds, self._judge
+        rounds.loose &= self._methods[-1] in MODEL_BASED
+        if rounds.loose:
+            for figures in self._run(prices, amounts):
+                finished, judge.ray = judge.ray is not None, None
+                yield figures
+                if finished:
+                    break
+            rounds.loose, judge.ray = False, None
+            self._new_sides()
+        yield from self._run(prices, amounts)
 
     def _run(self, prices: Vector, amounts: Vector | None) -> Steps:
         dual, side = self._dual, self._side

@@ -55,6 +55,7 @@ class Rounds:
         self._pool, self._agents, self._names = pool, agents, names
         self.coupling, self.judge = coupling, judge
         self.count = 0
+        self.loose = any(agent.has_far_bounds for agent in agents)
         self._able: dict[str, bool] = {}
 
     def all_can(self, question: str) -> bool:
@@ -66,7 +67,9 @@ class Rounds:
     def ask(self, question: str, *vectors: Sequence[Vector], sensitive: bool = False) -> Answers:
         """One round. Each of `vectors` has an argument for each subsystem."""
         self.count += 1
-        outcomes = self._run([Request(question, own, sensitive) for own in zip(*vectors, strict=True)])
+        outcomes = self._run(
+            [Request(question, own, sensitive, self.loose) for own in zip(*vectors, strict=True)]
+        )
         each = [outcome.answer for outcome in outcomes]
         public, costs = [], []
         for i, answer in enumerate(each):

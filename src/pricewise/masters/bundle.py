@@ -41,7 +41,13 @@ def bundle(oracle: Oracle, start: Vector) -> Steps:
         if expected <= 1e-12 * size:
             return
         # A step far beyond what restrains the point would take many setbacks to bring back.
-        step = min(step, max(float(np.square((point - best.point) / model.unit).sum()) * 300 * model.scale / expected, 1e-3 * step))
+        step = min(
+            step,
+            max(
+                float(np.square((point - best.point) / model.unit).sum()) * 300 * model.scale / expected,
+                1e-3 * step,
+            ),
+        )
         trial = oracle.evaluate(approach.towards(best.point, point))
         yield {"step": step}
         ratio = (best.value - trial.value) / expected

@@ -1,7 +1,7 @@
 """Convex programs as plain data, and the check that every solver's answer goes through."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -60,6 +60,13 @@ class Program:
         ends = np.abs(np.concatenate([self.low / self.norms, self.high / self.norms, bounds[bounds < 1e5]]))
         ends = np.sort(ends[(ends > 0) & (ends < math.inf)])
         return 2.0 ** round(math.log2(ends[len(ends) // 4])) if len(ends) else 0.0
+
+    @cached_property
+    def without_far_bounds(self) -> "Program | None":
+        """The program less the bounds that dwarf its other numbers, if it has any."""
+        far = 1e6 * (self.size or 1.0)
+        lb, ub = np.where(self.lb > -far, self.lb, -math.inf), np.where(self.ub < far, self.ub, math.inf)
+        return None if (lb == self.lb).all() and (ub == self.ub).all() else replace(self, lb=lb, ub=ub)
 
     def cost(self, q: Vector, x: Vector) -> float:
         """The objective at x."""

@@ -29,6 +29,7 @@ class ConvexSubsystem:
         self._program, self._q, self._constant = program, q, constant
         self._public, self._shown = public, shown
         self._scale = float(np.abs(q).max())
+        self._loose = False  # see Stage.solve
         self._stages: dict[str, tuple[Any, Stage]] = {}
         self._last: tuple[Stage, Checked] | None = None
 
@@ -48,12 +49,14 @@ class ConvexSubsystem:
         """Minimise f(x) + prices·y."""
         stage = self._stage("respond", (), lambda: Stage(self._program))
         q, scale = self._priced(self._q, prices)
-        return self._answer(stage, stage.solve(q, max(scale, self._scale)), self._constant)
+        return self._answer(stage, stage.solve(q, max(scale, self._scale), self._loose), self._constant)
 
     def extreme(self, prices: Vector) -> Answer:
         """Minimise prices·y, ignoring f."""
         stage = self._stage("extreme", (), lambda: Stage(replace(self._program, P=None, curved=None)))
-        return self._answer(stage, stage.solve(*self._priced(np.zeros(len(self._q)), prices)), 0.0)
+        return self._answer(
+            stage, stage.solve(*self._priced(np.zeros(len(self._q)), prices), self._loose), 0.0
+        )
 
     def fix(self, public: Vector) -> Answer:
         """Minimise f(x) with the public variables fixed."""
@@ -73,7 +76,7 @@ class ConvexSubsystem:
             return Stage(replace(program, rows=rows, low=low, high=high), len(amount))
 
         stage = self._stage("allocate", (use.data, use.indices, use.indptr, equal), build)
-        found = stage.solve(self._q, self._scale, low, high)
+        found = stage.solve(self._q, self._scale, self._loose, low, high)
         answer = self._answer(stage, found, self._constant)
         if isinstance(answer, Infeasible) and answer.slope is None:
             if not isinstance(self.extreme(np.zeros(self.public_size)), Infeasible):
@@ -101,7 +104,7 @@ class ConvexSubsystem:
 
         stage = self._stage("proximal", (use.data, use.indices, use.indptr, penalty), build)
         q, scale = self._priced(self._q, prices - (penalty * target) @ use)
-        found = stage.solve(q, max(scale, self._scale))
+        found = stage.solve(q, max(scale, self._scale), self._loose)
         return self._answer(stage, found, self._constant + float(penalty @ target**2) / 2)
 
     @property

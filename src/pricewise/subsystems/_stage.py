@@ -44,11 +44,31 @@ class Stage:
         return makers
 
     def solve(
-        self, q: Vector, scale: float, low: Vector | None = None, high: Vector | None = None
+        self, q: Vector, scale: float, loose: bool, low: Vector | None = None, high: Vector | None = None
     ) -> Checked | Infeasible | Vector:
-        """A checked answer, a proof that there is none, or a ray. `scale` is the size of q's terms."""
-        low = self.program.low if low is None else low
-        high = self.program.high if high is None else high
+        """A checked answer, a proof that there is none, or a ray. `scale` is the size of q's terms.
+
+        Far bounds spoil the solvers' precision and seldom bind, so they are left out at first. If `loose`,
+        a direction that only they would stop counts as a ray.
+        """
+        program = self.program
+        low, high = program.low if low is None else low, program.high if high is None else high
+        if program.without_far_bounds is not None:
+            found = self._near.solve(q, scale, loose, low, high)
+            self.answered = self._near.answered
+            if isinstance(found, Checked):
+                if ((program.lb <= found.x) & (found.x <= program.ub)).all():
+                    return found
+            elif loose or isinstance(found, Infeasible):
+                return found
+        return self._solve(q, scale, low, high)
+
+    @cached_property
+    def _near(self) -> "Stage":
+        assert self.program.without_far_bounds is not None
+        return Stage(self.program.without_far_bounds, self._moving)
+
+    def _solve(self, q: Vector, scale: float, low: Vector, high: Vector) -> Checked | Infeasible | Vector:
         scale = scale or self.program.stiffness * (self.program.size or 1.0) or 1.0
         best: Checked | None = None
         explained = False
