@@ -1,13 +1,18 @@
 """Reading and routing at scale, beside the tools that a user would otherwise reach for."""
 
+import time
+
 import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
 
 import pricewise as pw
-from bench.harness import least_time, measure, speedup
+from bench.harness import Timing, measure, speedup
 from pricewise.rates._routing import shortest_routes
+
+# Every contestant uses one core, and processor time does not count the waits of a busy machine.
+pytestmark = pytest.mark.benchmark(timer=time.process_time)
 
 SIZES = [100_000, pytest.param(1_000_000, marks=pytest.mark.large)]
 
@@ -19,6 +24,15 @@ def network():
 
 def rounds(count):
     return 3 if count < 1_000_000 else 1
+
+
+def peer_time(work):
+    times = []
+    while len(times) < 3 and sum(times) < 1:
+        start = time.process_time()
+        answer = work()
+        times.append(time.process_time() - start)
+    return Timing(min(times), answer)
 
 
 def pairs(network, count):
@@ -49,7 +63,7 @@ def test_a_table_of_flows(benchmark, report, tmp_path, network, count, dialect):
     table.to_csv(path, index=False, **form)
     ours = measure(benchmark, lambda: pw.io.read_rates(network, path), rounds=rounds(count))
     assert [name[0] for name in ours.answer.flow_names] == table["source"].tolist()
-    peer = least_time(lambda: pd.read_csv(path, **form))
+    peer = peer_time(lambda: pd.read_csv(path, **form))
     add_row(report, f"read, check and route {count:,} flows ({dialect})", ours, "pandas, parsing only", peer)
 
 
@@ -67,7 +81,7 @@ def test_routing(benchmark, report, network, count):
     ours = measure(
         benchmark, lambda: shortest_routes(*links, len(graph), sources, targets), rounds=rounds(count)
     )
-    peer = least_time(with_networkx)
+    peer = peer_time(with_networkx)
     lengths = [nx.path_weight(graph, path, "weight") for path in peer.answer[:1000]]
     np.testing.assert_allclose((network.length @ ours.answer)[:1000], lengths)
     add_row(report, f"route {count:,} flows", ours, "NetworkX, lists of nodes only", peer)
@@ -80,7 +94,7 @@ def test_dimacs(benchmark, report, tmp_path, count):
     np.savetxt(path, arcs, "a %d %d 0 %d %d", header=f"p min {count // 10} {count}", comments="")
     ours = measure(benchmark, lambda: pw.io.read_dimacs(path), rounds=rounds(count))
     assert ours.answer.solve(max_iter=0, time_limit=0).tables()["arcs"]["target"] == arcs[:, 1].tolist()
-    peer = least_time(lambda: pd.read_csv(path, sep=" ", skiprows=1, header=None))
+    peer = peer_time(lambda: pd.read_csv(path, sep=" ", skiprows=1, header=None))
     add_row(report, f"read and check {count:,} DIMACS arcs", ours, "pandas, parsing only", peer)
 
 
@@ -90,6 +104,6 @@ def test_a_topology_file(benchmark, report, tmp_path, form):
     nx.set_edge_attributes(graph, 2.5, "capacity")
     getattr(nx, f"write_{form}")(graph, path)
     ours = measure(benchmark, lambda: pw.io.read_network(path))
-    peer = least_time(lambda: getattr(nx, f"read_{form}")(path))
+    peer = peer_time(lambda: getattr(nx, f"read_{form}")(path))
     assert ours.answer.capacity.sum() == 2 * peer.answer.size("capacity")
     add_row(report, f"read 20,000 edges of {'GML' if form == 'gml' else 'GraphML'}", ours, "NetworkX", peer)
