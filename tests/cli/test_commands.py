@@ -68,7 +68,8 @@ def test_every_command_takes_the_common_options(run, command):
     assert (code, err) == (0, "") and "optimal" in out
 
 
-@pytest.mark.parametrize("command", COMMANDS)
+# The sample rates are so simple that they are proved optimal before any iteration.
+@pytest.mark.parametrize("command", ["rates topohub:sndlib/polska --capacity 1", *list(COMMANDS)[1:]])
 def test_a_limit_is_not_solved_and_still_reports(run, command):
     code, out, _ = run(f"{command} --time-limit 0 --json --plot p.svg --output out")
     assert (code, strict_json(out)["status"]) == (1, "time_limit")
