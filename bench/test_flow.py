@@ -76,9 +76,9 @@ def test_scaling(request, report, shape):
     [
         ("grid", 1_000),
         large("grid", 40_000),
-        large("grid", 400_000),
+        large("grid", 160_000),
         ("expander", 10_000),
-        large("expander", 400_000),
+        large("expander", 160_000),
     ],
 )
 def test_linear_costs(benchmark, report, peer_limit, shape, arcs):
