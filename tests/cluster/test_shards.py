@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import pricewise as pw
 from pricewise.cluster import _problem, _rates
+from pricewise.cluster._clearing import filling_prices, waves
 from pricewise.cluster._cutting import cut, edges
 from pricewise.cluster._host import Host, version
 from pricewise.rates._matrix import as_scipy
@@ -96,11 +97,42 @@ def test_cuts_balance_the_work():
 )
 @pytest.mark.parametrize(
     "problem",
-    [pw.gallery.random_routes(400).problem(), pw.gallery.fat_tree(4, 30).problem(2), untidy(1), untidy(3)],
+    [pw.gallery.random_routes(400).problem(), pw.gallery.fat_tree(4, 30).problem(8), untidy(1), untidy(3)],
     ids=["random", "fat tree", "untidy 1", "untidy 3"],
 )
 def test_losing_every_shard_before_every_call_changes_no_bit(problem, options):
     same_bits(problem.solve(client=Staged(2, forget), **options), problem.solve(client=Staged(2), **options))
+
+
+def test_prices_orders_of_magnitude_apart_are_found():
+    problem = pw.gallery.fat_tree(8, 3000).problem(8)
+    sharded = problem.solve(client=Staged(2))
+    assert sharded.status == "optimal"
+    np.testing.assert_allclose(sharded.x, problem.solve().x, rtol=1e-5)
+
+
+@given(st.integers(0, 10_000))
+def test_waves_keep_the_order_of_links_that_share_a_flow(seed):
+    routes = np.random.default_rng(seed).random((9, 12)) < 0.2
+    meet = routes @ routes.T
+    groups = waves(np.arange(9), lambda some, rank: (meet[np.ix_(some, some)] * rank).max(axis=1))
+    assert sorted(np.concatenate(groups)) == list(range(9))
+    wave = {link: k for k, group in enumerate(groups) for link in group}
+    assert all(wave[i] < wave[j] for i, j in np.argwhere(np.triu(meet, 1)))
+
+
+@pytest.mark.parametrize("start", [0, 1e-30, 1, 1e30])
+def test_filling_prices_against_the_closed_form(start):
+    # Each link has one flow with α = 8, which pays `elsewhere` as well.
+    spare, elsewhere = np.array([1e-3, 0.5, 100, 2]), np.array([1, 1, 1e-20, 1])
+
+    def probe(prices):
+        rates = (prices + elsewhere) ** -0.125
+        return rates, rates / (8 * (prices + elsewhere))
+
+    prices = filling_prices(probe, spare, np.full(4, float(start)))
+    np.testing.assert_allclose(probe(prices)[0], [1e-3, 0.5, 100, 1], rtol=1e-2)
+    assert prices[3] == 0
 
 
 def test_the_record_for_rebuilding_does_not_grow():

@@ -15,6 +15,7 @@ from .._optional import require
 from ._host import Host, version
 
 _DIRECT_PATIENCE = 2.0  # seconds to reach a worker before going through the scheduler
+_INLINE_BYTES = 1 << 16  # a shorter message is copied faster than Dask makes a frame of it
 
 
 class Lost(Exception):
@@ -53,7 +54,7 @@ class Line:
     async def _call(self, message: bytes) -> bytes:
         if not self.reached:
             await self._reach()
-        return await self._ask("call", self._as_frame(message))
+        return await self._ask("call", message if len(message) < _INLINE_BYTES else self._as_frame(message))
 
     async def _reach(self) -> None:
         while self._task.status == "pending":

@@ -6,7 +6,7 @@ Replies are combined in the order of the shards, so the bits do not depend on wh
 import math
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -16,11 +16,15 @@ from .._kernels.routes import Hessian, RemoteHessian
 from .._types import Indices, Vector
 from ..rates._flows import Audit, Survey
 from ..rates._network import Network
+from ._clearing import filling_prices, waves
 from ._crew import Crew
 from ._cutting import cut, edges
 from ._host import pack, pack_plain
 from ._journal import Journal
 from ._shard import Description, serve
+
+# Clearing links takes many rounds, and Newton's method seldom needs it unless it keeps asking.
+_CLEARINGS_REFUSED = 3
 
 
 @contextmanager
@@ -71,13 +75,14 @@ class ShardedFlows:
     ) -> None:
         self._crew, self._recipe, self._check_time = crew, recipe, check_time
         self._threads = None if threads is None else whole_number("threads", threads, least=1)
-        self._shards = dict.fromkeys(range(count), 1.0)
-        self._journal = Journal()
+        self._count, self._journal = count, Journal()
+        self._posted: Vector | None = None  # the prices of all links in the last `respond`
+        self._clearings = 0
         self.expected: dict[int, Description] = {}
 
-    def ask(self, method: str, *arguments: Any) -> list[Any]:
+    def ask(self, method: str, *arguments: Any, first_only: bool = False) -> list[Any]:
         """Each shard's reply to a call."""
-        journal = self._journal
+        journal, asked = self._journal, dict.fromkeys(range(1 if first_only else self._count), 1.0)
         call = journal.add(method, *arguments)
 
         def letter(shards: list[int], lacking: list[int]) -> bytes:
@@ -85,15 +90,18 @@ class ShardedFlows:
             calls = sorted({call, *journal.news, *(journal.history if lacking else ())})
             return pack_plain((serve, self._threads, arrivals, calls, shards))
 
-        replies = self._crew.ask(self._shards, letter)
-        journal.delivered()
-        return [replies[shard] for shard in self._shards]
+        replies = self._crew.ask(asked, letter)
+        if not first_only:
+            journal.delivered()
+        return [replies[shard] for shard in asked]
 
     def _totals(self, method: str, *arguments: Any) -> Any:
         return tuple(map(_total, zip(*self.ask(method, *arguments), strict=True)))
 
     def census(self) -> tuple[Indices, Vector | None]:
-        return self._totals("census")
+        counts, reserved = self._totals("census")
+        self._link_count = len(counts)
+        return counts, reserved
 
     def open(self, links: Indices, spare: Vector, ceiling: float) -> Survey:
         surveys: list[Survey] = self.ask("open", links, spare, ceiling)
@@ -111,16 +119,35 @@ class ShardedFlows:
         return self._totals("spending", links, crowding)
 
     def demand(self, links: Indices, prices: Vector) -> Vector:
+        self._posted = None
         return _total(self.ask("demand", links, prices))
 
     def focus(self, links: Indices) -> None:
+        self._focus = links
         self._journal.add("focus", links)
 
     def respond(self, prices: Vector) -> tuple[float, Vector]:
+        self._posted = np.zeros(self._link_count)
+        self._posted[self._focus] = prices
         return self._totals("respond", prices)
 
-    def clear(self, links: Indices, spare: Vector, prices: Vector) -> None:
-        """Not on offer: it takes the links in turn, and each would need several rounds."""
+    def clear(self, links: Indices, spare: Vector, prices: Vector) -> Vector | None:
+        if self._posted is None:
+            return None
+        self._clearings += 1
+        if self._clearings <= _CLEARINGS_REFUSED:
+            return None
+        posted = self._posted
+
+        def probe(some: Indices, trial: Vector) -> tuple[Vector, Vector]:
+            self._check_time()
+            posted[some] = trial
+            priced = np.flatnonzero(posted)
+            return self._totals("probe", priced, posted[priced], some)
+
+        for wave in waves(links, lambda some, rank: _most(self.ask("first_met", some, rank))):
+            posted[links[wave]] = filling_prices(partial(probe, links[wave]), spare[wave], prices[wave])
+        return posted[links]
 
     def traffic(self) -> Vector:
         return _total(self.ask("traffic"))
@@ -141,15 +168,18 @@ class ShardedFlows:
     def curvature(self) -> Vector:
         return _total(self.ask("curvature"))
 
-    def partners(self, links: Indices, curvature: Vector, known: Indices | None) -> None:
-        """Not on offer."""
+    def partners(self, links: Indices, curvature: Vector, known: Indices | None) -> tuple[Indices, Vector]:
+        # Any choice of partners is valid, so the first shard serves as a sample of all the flows.
+        if known is None or known.min() == -2:
+            known = self.ask("own_partners", links, known, first_only=True)[0]
+        return known, _total(self.ask("couplings", links, known))
 
     def hessian(self, price_unit: float) -> Hessian:
         self._journal.add("hessian", price_unit)
         return RemoteHessian(self._product)
 
     def _product(self, v: Vector) -> Vector:
-        # Every other call may also serve the answer that follows a time limit, so it must not raise.
+        # Most calls may also serve the answer that follows a time limit, where they must not raise.
         self._check_time()
         return _total(self.ask("product", v))
 

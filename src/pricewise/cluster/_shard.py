@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._threads import kernel_threads
-from .._types import Names, Vector
+from .._types import Indices, Names, Vector
 from ..rates._flows import Flows
+from ..rates._matrix import with_shares
 from ..rates._network import Network
 from ._host import Host
 from ._journal import Call
@@ -37,6 +38,34 @@ class Shard(Flows):
                 reply = getattr(self, method)(*pickle.loads(arguments))
                 self._serial = serial
         return reply
+
+    def first_met(self, links: Indices, rank: Vector) -> Vector:
+        """For each link, the highest `rank` of those that share a flow with it."""
+        pattern, by_flow, by_link = (
+            with_shares(self.rows, None),
+            np.empty(self.rows.width),
+            np.empty(len(links)),
+        )
+        pattern.scatter(links, rank, by_flow, self.threads, True)
+        pattern.gather_max(links, by_flow, by_link)
+        return by_link
+
+    def probe(self, priced: Indices, prices: Vector, links: Indices) -> tuple[Vector, Vector]:
+        """The traffic on `links` at these prices, and about how fast it falls. It changes no state."""
+        route_prices, rates, slopes = np.empty((3, self.rows.width))
+        self.rows.scatter(priced, prices, route_prices, self.threads)
+        self.curves.respond(route_prices, rates, slopes, self.threads)
+        return self._traffic(links, rates), self._traffic(links, slopes)
+
+    def own_partners(self, links: Indices, known: Indices | None) -> Indices:
+        """The partners that the links would have if this shard's were all the flows."""
+        found: Any = self.partners(links, self.curvature(), known)
+        return found[0]
+
+    def couplings(self, links: Indices, partners: Indices) -> Vector:
+        """This shard's term of each link's entry of R D Rᵀ with its partner."""
+        found: Any = self.partners(links, np.empty(0), partners)
+        return found[1]
 
     def hessian(self, price_unit: float) -> Any:
         self._hessian: Any = super().hessian(price_unit)
