@@ -23,7 +23,8 @@ def waves(links: Indices, first_met: Callable[[Indices, Vector], Vector]) -> lis
 
     `first_met(links, rank)` gives each link the highest rank on the routes of its flows.
     """
-    groups, left = [], np.arange(len(links))
+    groups: list[Indices] = []
+    left = np.arange(len(links))
     while len(left):
         rank = np.arange(len(left), 0.0, -1)
         ready = first_met(links[left], rank) <= rank
