@@ -72,21 +72,22 @@ def test_scaling(request, report, shape):
 
 
 @pytest.mark.parametrize(
-    ("shape", "arcs"),
+    ("shape", "arcs", "sources"),
     [
-        ("grid", 1_000),
-        large("grid", 40_000),
-        large("grid", 160_000),
-        ("expander", 10_000),
-        large("expander", 160_000),
+        ("grid", 1_000, "all"),
+        ("expander", 10_000, "all"),
+        *(large(shape, 40_000, sources) for shape in ("grid", "expander") for sources in ("all", "ten")),
     ],
 )
-def test_linear_costs(benchmark, report, peer_limit, shape, arcs):
+def test_linear_costs(benchmark, report, peer_limit, shape, arcs, sources):
     tail, head, _, capacity = ours.network(shape, arcs)
     rng, nodes = np.random.default_rng(1), tail.max() + 1
     capacity, price = np.rint(100 * capacity), rng.integers(1, 1000, len(tail)).astype(float)
     flow = np.floor(capacity * rng.uniform(0, 0.8, len(tail)))
     supply = np.bincount(tail, flow, nodes) - np.bincount(head, flow, nodes)
+    if sources == "ten":
+        supply = np.zeros(nodes)
+        supply[rng.choice(nodes, 20, replace=False)] = np.repeat([100, -100], 10)
     network = pw.gallery.FlowNetwork(tail, head, supply, capacity)
     time = measure(
         benchmark, lambda: pw.NetworkFlow(tail, head, supply, pw.costs.Linear(price), upper=capacity).solve()
@@ -100,6 +101,7 @@ def test_linear_costs(benchmark, report, peer_limit, shape, arcs):
     row = {
         "network": shape,
         "arcs": f"{len(tail):,}",
+        "sources": sources,
         "pricewise": time,
         "OR-Tools": or_tools,
         "HiGHS": highs,
