@@ -10,7 +10,6 @@ import pricewise as pw
 from bench.flow_peers import PIPE
 from pricewise.flow import _interior
 from pricewise.linalg.cg import Solution, conjugate_gradients
-from pricewise.linalg.factor import Factorisation
 
 COSTS = {
     "queues": pw.costs.Queueing,
@@ -53,7 +52,7 @@ class _Library:
         signs, arcs = np.repeat([1.0, -1.0], 2 * len(tail)), np.tile(np.arange(len(tail)), 4)
         self.assemble = sp.csr_array((signs[inside], (entry, arcs[inside])), shape=(len(keys), len(tail)))
         places = np.int32(keys // nodes), np.int32(keys % nodes)
-        self.matrix, self.lower = sp.csr_array((np.ones(len(keys)), places)), places[0] >= places[1]
+        self.matrix = sp.csr_array((np.ones(len(keys)), places))
 
     def update(self, weight):
         self.matrix.data[:] = self.assemble @ weight
@@ -71,11 +70,14 @@ class Qdldl(_Library):
     factors = None
 
     def preconditioner(self):
+        import qdldl
+
+        upper = sp.triu(self.matrix, format="csc")
         if self.factors is None:
-            pattern = sp.tril(self.matrix, format="csr")
-            self.factors = Factorisation(pattern.indptr, pattern.indices)
-        self.factors.update(self.matrix.data[self.lower])
-        return self.factors.precondition
+            self.factors = qdldl.Solver(upper, upper=True)
+        else:
+            self.factors.update(upper, upper=True)
+        return self.factors.solve
 
     def solve(self, rhs, rtol, start=None):
         return Solution(np.append(self.precondition(rhs[:-1]), 0), 0, True)
