@@ -1,55 +1,84 @@
 # Links that carry nearly the same flows make R D Rᵀ nearly singular, and slow conjugate gradients down.
 # Each link is given one partner, the link of greater curvature that it resembles most.
 
+cdef enum:
+    NO_PARTNER = -1
+    NOT_SOUGHT = -2
+    CONSULTED = 16  # flows, for each link
+    TRIAL_LINKS = 200
+
 cdef double LEAST_LIKENESS = 0.2  # the squared correlation below which a partner is not worth its cost
+cdef double CLOSE_LIKENESS = 0.7
 
 
 def find_partners(
     Lanes lanes, Rows matrix, const int64_t[::1] rows, const double[::1] slopes, const double[::1] curvature,
     int32_t[::1] partner,
 ):
-    """partner[i] = a position in `rows`, or -1. Only flows of more than a link's mean slope are consulted."""
+    """Set each partner that is -2 to a position in `rows`, or to -1 for none.
+
+    If a trial on some links finds next to no close partners, as in a fat tree, no link gets one.
+    """
     cdef int t, parts = lanes.scatter_parts
-    cdef Py_ssize_t i
+    cdef Py_ssize_t i, close = 0, stride = lanes.links // TRIAL_LINKS
     cdef int32_t[::1] place = np.empty(lanes.flows, np.int32)
     cdef int32_t[:, ::1] seen = np.empty((parts, lanes.links + 1), np.int32)
+    cdef int32_t found
+    cdef double likeness
     with nogil:
         for i in range(lanes.flows):
             place[lanes.flow_at[i]] = <int32_t>i
+        for i in range(parts * lanes.stride()):
+            lanes.scratch[i] = 0
+        for i in range(TRIAL_LINKS if stride > 4 else 0):
+            likeness = likest(lanes, matrix, rows, slopes, curvature, place, seen, 0, i * stride, &found)
+            close += likeness > CLOSE_LIKENESS
         for t in prange(parts, num_threads=parts):
-            find_part(lanes, matrix, rows, slopes, curvature, place, seen, partner, t, parts)
+            for i in range(edge(lanes.links, t, parts), edge(lanes.links, t + 1, parts)):
+                if partner[i] == NOT_SOUGHT:
+                    partner[i] = NO_PARTNER
+                    if stride <= 4 or close > TRIAL_LINKS // 40:
+                        likest(lanes, matrix, rows, slopes, curvature, place, seen, t, i, &partner[i])
 
 
-cdef void find_part(
+cdef double likest(
     Lanes lanes, Rows matrix, const int64_t[::1] rows, const double[::1] slopes, const double[::1] curvature,
-    const int32_t[::1] place, int32_t[:, ::1] seen, int32_t[::1] partner, int part, int parts,
+    const int32_t[::1] place, int32_t[:, ::1] seen, int part, Py_ssize_t i, int32_t* partner,
 ) noexcept nogil:
-    cdef Py_ssize_t i, k, j, at, stop, other, met, base = part * lanes.stride()
-    cdef double least, term, best, shared
-    for i in range(lanes.links):
-        lanes.scratch[base + i] = 0
-    for i in range(edge(lanes.links, part, parts), edge(lanes.links, part + 1, parts)):
-        least, met = 0.999 * curvature[i] / (matrix.starts[rows[i] + 1] - matrix.starts[rows[i]]), 0
-        for k in range(matrix.starts[rows[i]], matrix.starts[rows[i] + 1]):
-            j = matrix.columns[k]
-            term = slopes[j] * matrix.shares[k] if matrix.weighted else slopes[j]
-            if not (term * matrix.shares[k] if matrix.weighted else term) > least:
-                continue
-            at, stop = lanes.starts[place[j] // LANES] + place[j] % LANES, lanes.starts[place[j] // LANES + 1]
-            while at < stop:
-                other = lanes.short_links[at] if lanes.is_short else lanes.long_links[at]
-                if other < lanes.links and met < lanes.links:
-                    seen[part, met] = <int32_t>other
-                    met += lanes.scratch[base + other] == 0
-                    lanes.scratch[base + other] += term * lanes.shares[at] if matrix.weighted else term
-                at += LANES
-        partner[i], best = -1, LEAST_LIKENESS * lanes.scratch[base + i]
-        for k in range(met):
-            other = seen[part, k]
-            shared, lanes.scratch[base + other] = lanes.scratch[base + other], 0
-            if curvature[other] > curvature[i] or (curvature[other] == curvature[i] and other < i):
-                if shared * (shared / curvature[other]) > best:
-                    partner[i], best = <int32_t>other, shared * (shared / curvature[other])
+    """Estimate link i's squared correlation with its neighbours from its few largest flows."""
+    cdef double terms[CONSULTED + 1]
+    cdef int32_t flows[CONSULTED + 1]
+    cdef Py_ssize_t k, n, at, stop, other, met = 0, base = part * lanes.stride()
+    cdef double term, likeness, sampled = 0, best = LEAST_LIKENESS
+    for n in range(CONSULTED):
+        terms[n] = 0
+    for k in range(matrix.starts[rows[i]], matrix.starts[rows[i] + 1]):
+        term, n = slopes[matrix.columns[k]], CONSULTED
+        while n > 0 and terms[n - 1] < term:
+            terms[n], flows[n] = terms[n - 1], flows[n - 1]
+            n -= 1
+        terms[n], flows[n] = term, matrix.columns[k]
+    for n in range(CONSULTED):
+        if not terms[n] > 0.03 * sampled:
+            break
+        sampled += terms[n]
+        k = place[flows[n]]
+        at, stop = lanes.starts[k // LANES] + k % LANES, lanes.starts[k // LANES + 1]
+        while at < stop:
+            other = lanes.short_links[at] if lanes.is_short else lanes.long_links[at]
+            if other < lanes.links:
+                seen[part, met] = <int32_t>other
+                met += lanes.scratch[base + other] == 0
+                lanes.scratch[base + other] += terms[n]
+            at += LANES
+    for k in range(met):
+        other = seen[part, k]
+        term, lanes.scratch[base + other] = lanes.scratch[base + other] / sampled, 0
+        if curvature[other] > curvature[i] or (curvature[other] == curvature[i] and other < i):
+            likeness = term * term * (curvature[i] / curvature[other])
+            if likeness > best:
+                partner[0], best = <int32_t>other, likeness
+    return best
 
 
 def couplings(

@@ -36,7 +36,15 @@ class PriceStep:
     products: int
     def __init__(self, capacity: Vector, threads: int) -> None: ...
     def begin(
-        self, prices: Vector, traffic: Vector, curvature: Vector, caution: float, keep: float, accuracy: float, worst_accuracy: float, fine: float
+        self,
+        prices: Vector,
+        traffic: Vector,
+        curvature: Vector,
+        caution: float,
+        keep: float,
+        accuracy: float,
+        worst_accuracy: float,
+        fine: float,
     ) -> None: ...
     def pair(self, partner: Indices, coupling: Vector) -> None: ...
     def iterate(self, hessian: Hessian, budget: int) -> bool: ...
@@ -50,7 +58,9 @@ def assemble(matrix: Rows, transpose: Rows, d: Vector, threads: int) -> tuple[Ve
 def find_partners(
     lanes: Lanes, matrix: Rows, rows: Indices, slopes: Vector, curvature: Vector, partner: Indices
 ) -> None: ...
-def couplings(matrix: Rows, rows: Indices, partner: Indices, slopes: Vector, out: Vector, threads: int) -> None: ...
+def couplings(
+    matrix: Rows, rows: Indices, partner: Indices, slopes: Vector, out: Vector, threads: int
+) -> None: ...
 def rescale_prices(
     links: Indices, prices: Vector, traffic: Vector, capacity: Vector, power: float, least_load: float
 ) -> int: ...

@@ -161,7 +161,7 @@ class Flows:
         return surplus, self.link_sums(self.responses)
 
     def clear(self, links: Indices, spare: Vector, prices: Vector) -> Vector | None:
-        """After `respond`: the prices that fill `links`, taken one at a time; None if that is not on offer."""
+        """After `respond` or `demand`: the prices that fill `links`, taken one at a time; None if that is not on offer."""
         if not isinstance(self.curves, PowerCurves):
             return None
         self.curves.kernel.clear_links(self.rows, links, spare, prices, self.route_prices)
@@ -198,13 +198,16 @@ class Flows:
         """The diagonal of R D Rᵀ."""
         return self.link_sums(self.slopes, True)
 
-    def partners(self, links: Indices, curvature: Vector, known: Indices | None) -> tuple[Indices, Vector] | None:
-        """For each of the `links` in focus, a link like it (unless `known`), and their entry of R D Rᵀ.
+    def partners(
+        self, links: Indices, curvature: Vector, known: Indices | None
+    ) -> tuple[Indices, Vector] | None:
+        """For each of the `links` in focus, a link like it, and their entry of R D Rᵀ; or None if not on offer.
 
-        None if that is not on offer.
+        Partners that are `known` are kept, but those marked -2 are sought.
         """
         if known is None:
-            known = np.empty(len(links), np.int32)
+            known = np.full(len(links), -2, np.int32)
+        if known.min() == -2:
             find_partners(self.lanes, self.rows, links, self.slopes, curvature, known)
         coupling = np.empty(len(links))
         couplings(self.rows, links, known, self.slopes, coupling, self.threads)

@@ -47,19 +47,29 @@ def newton(market: Market, driver: Driver, start: Vector | None) -> Steps:
 class _Newton:
     def __init__(self, market: Market, driver: Driver, start: Vector | None) -> None:
         self.market, self.flows, self.driver = market, market.flows, driver
+        self.partners: Indices | None = None
         if start is None:
             focus, self.prices = market.opening_prices(drop=True)
         else:
-            focus = market.links.live[start[market.links.live] > 0]
-            self.prices = start[focus]
+            focus, self.prices = self._resume(start[market.links.live])
         self._set_focus(focus)
         self.bound, self.traffic = market.respond(self.prices)
-        self.caution, self.products, self.length, self.easy = 0.1, 0, 1.0, True
+        self.caution, self.products, self.length, self.easy = 0.2 if start is None else 0.05, 0, 1.0, True
+
+    def _resume(self, prices: Vector) -> tuple[Indices, Vector]:
+        """Mend the live links' old prices where the network has changed most, and pick the busy links."""
+        live = self.market.links.live
+        load = self.flows.demand(live, prices) / self.market.links.spare[live]
+        if (cleared := self._cleared(live, prices, load, 0.01)) is not None:
+            prices = cleared
+        busy = (prices > 0) | (load > 0.95)
+        return live[busy], prices[busy]
 
     def _set_focus(self, focus: Indices) -> None:
+        if self.partners is not None:
+            self.partners = _renumbered(self.partners, self.market.focus, focus, len(self.market.links.spare))
         self.market.set_focus(focus)
         self.step = PriceStep(self.market.spare, self.flows.threads)
-        self.partners: Indices | None = None
 
     def settle(self) -> Settlement:
         return self.market.settle(self.prices, self.bound, self.traffic)
@@ -80,26 +90,31 @@ class _Newton:
         self.prices, self.traffic = prices[market.focus], self.flows.traffic()
 
     def clear(self) -> bool:
-        """Give each link that is far from balance its own best price, the dearest first; true if it could.
+        """Move to the `_cleared` prices; true if there are any."""
+        market = self.market
+        prices = self._cleared(market.focus, self.prices, self.traffic / market.spare, 0.0)
+        if prices is not None:
+            self.prices = prices
+            self.bound, self.traffic = market.respond(prices)
+        return prices is not None
+
+    def _cleared(self, links: Indices, prices: Vector, load: Vector, least: float) -> Vector | None:
+        """Give each link that is far from balance, and over `least`, its own best price, the dearest first.
 
         A link's flows may pay prices many orders of magnitude apart. Newton's model then sees only the
         cheapest, and would take a step for each order; this exact coordinate descent crosses them at once.
         """
-        market, prices = self.market, self.prices.copy()
-        error = self.traffic / market.spare - 1
-        error = np.where(prices > 0, np.abs(error), error)
-        far = np.flatnonzero(error > min(0.1, 0.2 * error.max(initial=0)))
-        far = far[np.argsort(-prices[far], kind="stable")]
-        work = 30 * int(market.links.counts[market.focus[far]].sum())
+        error = np.where(prices > 0, np.abs(load - 1), load - 1)
+        far = np.flatnonzero(error > max(least, min(0.1, 0.2 * error.max(initial=0))))
+        far, prices = far[np.argsort(-prices[far], kind="stable")], prices.copy()
+        work = 30 * int(self.market.links.counts[links[far]].sum())
         for piece in np.array_split(far, 1 + work // _ENTRIES_BETWEEN_CHECKS):
             self.driver.check_time()
-            cleared = self.flows.clear(market.focus[piece], market.spare[piece], prices[piece])
+            cleared = self.flows.clear(links[piece], self.market.links.spare[links[piece]], prices[piece])
             if cleared is None:
-                return False
+                return None
             prices[piece] = cleared
-        self.prices = prices
-        self.bound, self.traffic = market.respond(prices)
-        return True
+        return prices
 
     def find_step(self, state: Settlement) -> None:
         """Solve the model no more accurately than the next iterate can use."""
@@ -110,15 +125,31 @@ class _Newton:
         if accuracy * gap < 100 * tol:  # near enough to aim at the end
             accuracy, worst_accuracy = min(0.2, 0.5 * tol / gap), 0.1 * distance
         curvature, fine = self.flows.curvature(), 0.5 * RESIDUAL_FACTOR * tol
-        step.begin(prices, self.traffic, curvature, self.caution, 0.05 * distance, accuracy, worst_accuracy, fine)
-        if len(prices) >= _PARTNERS_FROM and (found := self.flows.partners(self.market.focus, curvature, self.partners)):
-            self.partners = found[0]
-            step.pair(*found)
+        step.begin(
+            prices, self.traffic, curvature, self.caution, 0.05 * distance, accuracy, worst_accuracy, fine
+        )
+        self._pair(curvature)
         single = self.easy and accuracy > 1e-5 and len(prices) >= _SINGLE_FROM and _fits_single(curvature)
         hessian = self.flows.hessian(float(prices.max()) if single else 0.0)
         while not step.iterate(hessian, 1 + _ENTRIES_BETWEEN_CHECKS // (self.market.entries + 1000)):
             self.driver.check_time()
         self.products = step.products
+
+    def _pair(self, curvature: Vector) -> None:
+        """Precondition links with partners.
+
+        The search is dear where links have few flows. There it waits for the second step, when the idle
+        links are gone, and is not repeated.
+        """
+        market = self.market
+        cheap = market.entries > 30 * len(market.focus)
+        if len(market.focus) < _PARTNERS_FROM or not (cheap or self.products):
+            return
+        if cheap and self.products > 15:
+            self.partners = None
+        if found := self.flows.partners(market.focus, curvature, self.partners):
+            self.partners = found[0]
+            self.step.pair(*found)
 
     def search(self, state: Settlement) -> None:
         """Armijo's rule on the dual function. Its outcome sets the damping of the next step."""
@@ -136,6 +167,15 @@ class _Newton:
         self.prices, self.bound, self.length = trial, bound, length
         self.easy = self.easy and length == 1 and self.products < 150
         self.caution = self.caution / 4 if length == 1 else min(4 * max(self.caution, 0.05), 1e4)
+
+
+def _renumbered(partners: Indices, old: Indices, new: Indices, links: int) -> Indices:
+    """Partners as positions in a new focus; -2, to be sought, for a new link or one whose partner left."""
+    place = np.full(links, -2, np.int32)
+    place[new] = np.arange(len(new), dtype=np.int32)
+    by_link = np.full(links, -2, np.int32)
+    by_link[old] = np.where(partners >= 0, place[old[partners]], -1)
+    return by_link[new]
 
 
 def _fits_single(curvature: Vector) -> bool:

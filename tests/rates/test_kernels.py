@@ -1,0 +1,142 @@
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy.optimize import nnls
+
+import pricewise as pw
+from pricewise._kernels.routes import Lanes, PriceStep, couplings, find_partners
+from pricewise.kernels import Routes, rate_responses
+from pricewise.rates._matrix import routing_rows
+from pricewise.utilities import AlphaFair, Log, Quadratic
+
+
+def random_matrix(links, flows, per_flow, weighted, rng):
+    count = int(flows * per_flow) if links else 0
+    places = rng.integers(0, max(links, 1), count), rng.integers(0, max(flows, 1), count)
+    matrix = sp.csr_array((np.ones(count), places), shape=(links, flows))
+    matrix.data[:] = rng.uniform(0.1, 2, matrix.nnz) if weighted else 1
+    return matrix
+
+
+def check_products(matrix, threads, rng):
+    routes, (links, flows) = Routes(matrix, threads=threads), matrix.shape
+    prices, rates, slopes, capacity = (
+        rng.random(links),
+        rng.random(flows),
+        rng.random(flows),
+        rng.random(links),
+    )
+    assert_allclose(routes.route_prices(prices), matrix.T @ prices, rtol=1e-12)
+    assert_allclose(routes.traffic(rates), matrix @ rates, rtol=1e-12)
+    hessian = matrix @ sp.diags_array(slopes, shape=(flows, flows)) @ matrix.T
+    assert_allclose(routes.hessian_product(slopes, prices), hessian @ prices, rtol=1e-12)
+    assert_allclose(routes.hessian_diagonal(slopes), hessian.diagonal(), rtol=1e-12)
+    assembled = routes.hessian(slopes)
+    assert assembled.nnz == hessian.nnz
+    assert np.abs((assembled - hessian).data).max(initial=0) <= 1e-12 * hessian.data.max(initial=0)
+    entries, worst = matrix.tocoo(), np.zeros(flows)
+    np.maximum.at(worst, entries.col, (matrix @ rates / capacity)[entries.row])
+    assert_allclose(routes.back_off(rates, capacity), rates / np.where(worst > 0, worst, 1), rtol=1e-12)
+
+
+@given(st.integers(0, 40), st.integers(0, 40), st.floats(0, 6), st.booleans(), st.integers(0, 999))
+def test_small_products_match_scipy(links, flows, per_flow, weighted, seed):
+    rng = np.random.default_rng(seed)
+    check_products(random_matrix(links, flows, per_flow, weighted, rng), 1, rng)
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize(
+    "shape", [(300, 20_001, 5), (70_000, 30_000, 4), (65_535, 9_000, 9), (1500, 9, 2500)], ids=str
+)
+def test_large_products_match_scipy_on_two_threads(shape, weighted):
+    rng = np.random.default_rng(0)
+    check_products(random_matrix(*shape, weighted, rng), 2, rng)
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_products_over_some_rows(weighted):
+    rng = np.random.default_rng(0)
+    matrix = random_matrix(2000, 10_000, 12, weighted, rng)
+    rows, chosen = routing_rows(matrix), np.flatnonzero(rng.random(2000) < 0.7)
+    part, per_link, per_flow = matrix[chosen], rng.random(len(chosen)), rng.random(10_000)
+    on_links, on_flows = np.empty(len(chosen)), np.empty(10_000)
+    rows.gather(chosen, per_flow, on_links, 2)
+    assert_allclose(on_links, part @ per_flow)
+    rows.gather_max(chosen, per_flow, on_links)
+    assert_allclose(on_links, part.multiply(per_flow).max(axis=1).toarray().ravel())
+    rows.scatter(chosen, per_link, on_flows, 2)
+    assert_allclose(on_flows, part.T @ per_link)
+    rows.scatter(chosen, per_link, on_flows, 2, True)
+    assert_allclose(on_flows, part.T.multiply(per_link).max(axis=1).toarray().ravel())
+    lanes = Lanes(rows, chosen, 2)
+    lanes.set_slopes(per_flow * 1e80, 1e80, 1e-90)
+    lanes.product(per_link * 1e-90, on_links)
+    assert_allclose(on_links, 1e-10 * (part @ (per_flow * (part.T @ per_link))), rtol=1e-5)
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize("paired", [False, True])
+def test_the_price_step_solves_its_bounded_model(paired, weighted):
+    rng = np.random.default_rng(1)
+    matrix = random_matrix(12, 60, 3, weighted, rng).toarray()
+    matrix[1] = matrix[0]
+    matrix[1, np.flatnonzero(matrix[0] == 0)[0]] = 1
+    rows, links = routing_rows(sp.csr_array(matrix)), np.arange(12)
+    slopes, prices, capacity = rng.uniform(0.5, 1, 60), np.full(12, 0.3), np.full(12, 10.0)
+    hessian, traffic = matrix * slopes @ matrix.T, capacity + rng.uniform(-1, 2, 12)
+    lanes, step, curvature = Lanes(rows, links, 1), PriceStep(capacity, 1), hessian.diagonal().copy()
+    lanes.set_slopes(slopes)
+    step.begin(prices, traffic, curvature, 0.0, 0.0, 1e-10, 1e-10, 1e-14)
+    if paired:
+        partner, coupling = np.full(12, -2, np.int32), np.empty(12)
+        find_partners(lanes, rows, links, slopes, curvature, partner)
+        couplings(rows, links, partner, slopes, coupling, 1)
+        assert partner[0] == 1
+        assert_allclose(coupling, np.where(partner >= 0, hessian[links, partner], 0))
+        step.pair(partner, coupling)
+    assert step.iterate(lanes, 500)
+    trial = np.empty(12)
+    step.trial(1.0, trial)
+    root = np.linalg.cholesky(hessian)
+    expected = nnls(root.T, np.linalg.solve(root, hessian @ prices + traffic - capacity))[0]
+    assert (expected == 0).any()
+    assert_allclose(trial, expected, atol=1e-8)
+
+
+@pytest.mark.parametrize(
+    "alpha", [0.3, 0.5, 1, 2, 5, np.linspace(0.5, 3, 5000)], ids=lambda a: str(np.mean(a))
+)
+def test_fair_responses_and_their_slopes(alpha):
+    weight, prices = np.random.default_rng(0).uniform(0.2, 3, (2, 5000))
+
+    def expected(q):
+        return np.clip((weight / q) ** (1 / alpha), 0.8, 1.3)
+
+    rates, slopes = rate_responses(AlphaFair(alpha, weight), prices, min_rate=0.8, max_rate=1.3, threads=2)
+    assert_allclose(rates, expected(prices), rtol=1e-13)
+    assert_allclose(slopes, (expected(prices - 1e-8) - expected(prices + 1e-8)) / 2e-8, atol=1e-6)
+
+
+def test_shifted_and_quadratic_responses():
+    assert_allclose(rate_responses(Log(2, shift=1), [0, 1, 4]), [[np.inf, 1, 0], [0, 2, 0]])
+    assert_allclose(rate_responses(Quadratic(4, 2), [1, 3]), [[2, 0], [2, 0]])
+
+
+def test_back_off_with_zero_and_infinite_capacity():
+    routes = Routes([[1, 1, 0], [1, 0, 0], [0, 0, 1]])
+    assert_allclose(routes.back_off([1, 1, 5], [1, 0, np.inf]), [0, 0.5, 5])
+
+
+def test_arguments_are_checked():
+    routes = Routes(pw.gallery.parking_lot(2).routes)
+    with pytest.raises(ValueError, match=r"prices must be one number or one for each link \(2\)"):
+        routes.route_prices(np.ones(3))
+    with pytest.raises(ValueError, match="rates must be at least 0"):
+        routes.back_off([1, -1, 1], 1)
+    with pytest.raises(ValueError, match="route_prices must be a number"):
+        rate_responses(Log(), np.array([np.nan]))
+    assert_allclose(routes.traffic(np.arange(6.0)[::2]), [2, 4])

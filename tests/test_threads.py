@@ -1,0 +1,73 @@
+import multiprocessing
+import os
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+import pricewise as pw
+from pricewise import _threads
+
+DATA = pw.gallery.random_routes(20_000)
+
+
+@pytest.mark.parametrize(
+    ("asked", "setting", "expected"),
+    [
+        (None, None, 8),
+        (None, "3", 3),
+        (None, "2,1", 2),
+        (None, "many", 8),
+        (None, "0", 8),
+        (5, "1", 5),
+        (99, None, 8),
+    ],
+)
+def test_the_thread_count(asked, setting, expected, monkeypatch):
+    monkeypatch.setattr(_threads, "usable_cores", lambda: 8)
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    if setting:
+        monkeypatch.setenv("OMP_NUM_THREADS", setting)
+    assert _threads.kernel_threads(asked) == (expected if _threads.OPENMP else 1)
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs CPU affinity")
+def test_affinity_limits_the_threads():
+    allowed = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(allowed)})
+    try:
+        assert _threads.kernel_threads(4) == 1
+    finally:
+        os.sched_setaffinity(0, allowed)
+
+
+def test_concurrent_solves_of_one_problem_give_the_same_bits():
+    problem = DATA.problem()
+    alone = problem.solve(threads=2)
+    with ThreadPoolExecutor(3) as pool:
+        for result in pool.map(lambda _: problem.solve(threads=2), range(3)):
+            assert np.array_equal(result.x, alone.x) and np.array_equal(result.prices, alone.prices)
+
+
+def test_more_parts_than_cores_give_the_same_answer(monkeypatch):
+    monkeypatch.setattr(_threads, "usable_cores", lambda: 5)
+    many, one = (DATA.problem().solve(threads=threads) for threads in (5, 1))
+    assert many.success
+    np.testing.assert_allclose(many.x, one.x, rtol=1e-5)
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_forked_child_solves_after_its_parent():
+    routes = pw.kernels.Routes(DATA.routes, threads=2)
+
+    def work():
+        assert DATA.problem().solve(threads=2).success
+        assert routes.traffic(DATA.weight).sum() == DATA.routes.nnz
+
+    work()
+    child = multiprocessing.get_context("fork").Process(target=work)
+    child.start()
+    child.join(60)
+    child.kill()
+    assert child.exitcode == 0
