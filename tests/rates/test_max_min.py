@@ -15,18 +15,15 @@ def filled_by_bisection(case):
     def at(level):
         return np.where(rising, np.clip(case.weight * level, case.low, case.high), rates)
 
-    while rising.any():
+    def overfull(level):
+        return (case.routes @ at(level) > case.capacity * (1 + 1e-13)) & (case.routes @ rising > 0)
+
+    for _ in range(len(rates)):
         low, high = 1e-40, 1e40
-        for _ in range(70):
+        for _ in range(64):
             middle = np.sqrt(low * high)
-            low, high = (
-                (middle, high)
-                if (case.routes @ at(middle) <= case.capacity * (1 + 1e-13)).all()
-                else (low, middle)
-            )
-        over = case.routes @ at(high) > case.capacity * (1 + 1e-13)
-        rates = at(low)
-        rising = rising & (case.routes.T @ over == 0) & over.any()
+            low, high = (low, middle) if overfull(middle).any() else (middle, high)
+        rates, rising = at(low), rising & (case.routes.T @ overfull(high) == 0)
     return rates
 
 

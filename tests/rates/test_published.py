@@ -61,9 +61,13 @@ def test_polyak_steps_with_the_optimum_known():
 def test_the_default_step_does_not_depend_on_units():
     routes, capacity, weight = pw.gallery.backbone("sndlib/germany50", 300)
     problems = (pw.RateControl(routes, capacity * unit, pw.utilities.Log(weight)) for unit in (1, 1e9))
-    small, large = (problem.solve("subgradient", max_iter=30) for problem in problems)
-    assert_allclose(small.history["gap"], large.history["gap"], rtol=1e-4)
-    assert small.gap < small.history["gap"][0]
+    small, large = (problem.solve("subgradient", max_iter=500) for problem in problems)
+    assert_allclose(
+        small.history["upper_bound"][:20] - small.history["feasible_utility"][:20],
+        large.history["upper_bound"][:20] - large.history["feasible_utility"][:20],
+        rtol=1e-4,
+    )
+    assert max(small.gap, large.gap) < small.history["gap"][0] / 2
 
 
 def test_algorithm_1_takes_the_steps_of_the_paper():

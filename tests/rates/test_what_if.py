@@ -12,7 +12,7 @@ from tests.rates.reference import Case
 
 def example(seed, kind, size=25):
     rng = np.random.default_rng(seed)
-    routes, capacity, weight = pw.gallery.bernoulli(size, 5 / size, seed)
+    routes, capacity, weight = pw.gallery.bernoulli(size, max(5 / size, 0.015), seed)
     options = {
         "log": {},
         "alphas": {"alpha": rng.uniform(0.5, 3, size)},

@@ -115,9 +115,8 @@ class _Iterate:
         paid = rates * np.maximum(marginals, route_prices)
         floor = 1e-14 * np.concatenate([prices * self.market.spare, paid, paid[capped]])
         counted = self.plain & (products > 1000 * floor)
-        if done := not counted.any():
-            counted = self.plain
-        mean = float(products[counted].mean())
+        done = not counted.any()
+        mean = float(floor.min() if done else products[counted].mean())
         # Where rate × marginal utility varies as a power of the rate, the Newton step allows for it.
         self.own = np.where(steep, rates * marginals, 0)
         self.power = np.where(steep, (curvature * rates * rates + mean) / (self.own + mean), 1)
@@ -138,7 +137,10 @@ class _Iterate:
         reach, dual_reach = _reach(primal, move), _reach(dual, dual_move)
         hoped = (primal + min(1, reach) * move) * (dual + min(1, dual_reach) * dual_move)
         # The products must not run far ahead of the utilities' own error, or the steps jam.
-        centring = min(max((hoped[counted].mean() / mean) ** 3, 1e-3, 0.01 * imbalance / mean), 0.8)
+        centring = min(
+            max((hoped[counted].sum() / (counted.sum() * mean + 1e-300)) ** 3, 1e-3, 0.01 * imbalance / mean),
+            0.8,
+        )
         move, dual_move = self._direction(
             floor + centring * mean, move * dual_move, level * max(centring, 0.03)
         )

@@ -32,6 +32,7 @@ class Market:
     def __init__(self, flows: Flows, links: Links, survey: Survey, judge: Judge, tol: float) -> None:
         self.flows, self.links, self.survey, self.judge = flows, links, survey, judge
         self.focus = self.others = _NONE
+        self.evaluations = 0  # of all the flows' responses
         # Loads are overstated by the rounding of a sum, so that the rates fit in any order of summation.
         self._safety = 1 + min(links.rounding, tol / 8)
 
@@ -57,6 +58,7 @@ class Market:
 
     def respond(self, prices: Vector) -> tuple[float, Vector]:
         """The dual function, an upper bound on the utility, and the traffic of the best responses."""
+        self.evaluations += 1
         surplus, traffic = self.flows.respond(prices)
         return surplus + dot(prices, self.spare), traffic
 
@@ -88,6 +90,7 @@ class Market:
         prices = paid / spare
         prices *= min(1.0, self.survey.size / max(1, int(counts.sum())))
         for share, least in _SWEEPS if power > 0 else ():
+            self.evaluations += 1
             traffic = self.flows.demand(links, prices)
             if base is not None:
                 traffic += base[links]

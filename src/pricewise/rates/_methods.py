@@ -5,7 +5,7 @@ from typing import Any
 from .._checks import choice
 from .._driver import Driver, Steps
 from .._types import Vector
-from ..steps import _as_rule
+from ..steps import Adaptive, Polyak, _as_rule
 from ._interior import interior_point
 from ._market import Market
 from ._newton import newton
@@ -30,7 +30,6 @@ class Method:
     ) -> None:
         self.name = choice("method", name, _ITERATION_LIMITS)
         self.iteration_limit = _ITERATION_LIMITS[name]
-        self.published = name.startswith(("subgradient", "semismooth"))
         if step is not None and name != "subgradient":
             raise ValueError(f"step is for method='subgradient', not {name!r}")
         if complementarity is not None and not name.startswith("semismooth"):
@@ -39,6 +38,9 @@ class Method:
             raise ValueError(f"method={name!r} needs all the flows in one process, so it cannot use a client")
         self._remote = remote
         self._rule = _as_rule(step) if name == "subgradient" else None
+        # These run as published, in the user's units; the rest choose their own scale.
+        fixed_steps = self._rule is not None and not isinstance(self._rule, Adaptive | Polyak)
+        self.as_published = fixed_steps or name.startswith("semismooth")
         self._function = "fischer-burmeister"
         if complementarity is not None:
             self._function = choice("complementarity", complementarity, COMPLEMENTARITY)
@@ -46,8 +48,8 @@ class Method:
     def steps(self, market: Market, driver: Driver, start: Vector | None) -> Steps:
         """Iterations from the `start` prices, or from the method's own."""
         if self._rule is not None:
-            yield from price_updates(market, self._rule, start)
-        elif self.published:
+            yield from price_updates(market, self._rule, start, self.as_published)
+        elif self.name.startswith("semismooth"):
             algorithm = semismooth if self.name == "semismooth" else semismooth_barrier
             yield from algorithm(market, driver, start, self._function)
         else:

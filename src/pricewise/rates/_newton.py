@@ -30,7 +30,8 @@ def newton(market: Market, driver: Driver, start: Vector | None) -> Steps:
     waited = 0
     while waited <= _PATIENCE:
         state = method.settle()
-        yield {"links": len(method.prices), "products": method.products, "step": method.length}
+        figures = {"links": len(method.prices), "products": method.products, "step": method.length}
+        yield {**figures, "evaluations": market.evaluations}
         waited += 1 + method.products // 200
         if 1e-13 < state.gap < best_gap / 2:
             best_gap, waited = state.gap, 0
@@ -59,6 +60,7 @@ class _Newton:
     def _resume(self, prices: Vector) -> tuple[Indices, Vector]:
         """Mend the live links' old prices where the network has changed most, and pick the busy links."""
         live = self.market.links.live
+        self.market.evaluations += 1
         load = self.flows.demand(live, prices) / self.market.links.spare[live]
         if (cleared := self._cleared(live, prices, load, 0.01)) is not None:
             prices = cleared

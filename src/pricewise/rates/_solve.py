@@ -40,7 +40,7 @@ def solve(network: Network, flows: Flows, driver: Driver, method: Method, start:
             network, flows, links, driver, method, Status.INFEASIBLE, *links.overload(network.link_names)
         )
     # The published methods are given the ceiling of Bai and Raghunathan, which seldom touches their steps.
-    ceiling = links.spare[links.limiting].max(initial=0) + 1 if method.published else 0.0
+    ceiling = links.spare[links.limiting].max(initial=0) + 1 if method.as_published else 0.0
     survey = flows.open(links.limiting, links.spare[links.limiting], ceiling)
     if len(survey.unlimited):
         reason = unlimited(survey.unlimited, network.flow_names)

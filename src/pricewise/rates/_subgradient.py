@@ -7,7 +7,7 @@ import numpy as np
 from .._driver import Steps
 from .._types import Vector
 from ..masters.subgradient import subgradient
-from ..steps import Adaptive, Polyak, _Rule
+from ..steps import _Rule
 from ._market import Market
 
 
@@ -39,14 +39,14 @@ class _Oracle:
         return self._market.judge.figures()["objective"]
 
 
-def price_updates(market: Market, rule: _Rule, start: Vector | None) -> Steps:
-    """Steps of a fixed size start from prices of 1, as published; self-scaling ones from opening prices."""
+def price_updates(market: Market, rule: _Rule, start: Vector | None, from_ones: bool) -> Steps:
+    """Without a `start`, prices begin at 1 as in the notes if `from_ones`, else at the opening prices."""
     market.focus_on_all()
     scale = market.opening_prices(drop=False)[1]
     if start is not None:
         prices = start[market.focus]
     else:
-        prices = scale if isinstance(rule, Adaptive | Polyak) else np.ones(len(scale))
+        prices = np.ones(len(scale)) if from_ones else scale
     oracle = _Oracle(market)
     top = float(scale.max(initial=0)) or 1.0
     for figures in subgradient(oracle, prices, rule, top * max(1.0, math.sqrt(np.square(scale / top).sum()))):
