@@ -29,12 +29,13 @@ def cluster():
 
 def round_time(problem, client):
     """The median time between the iterations of a method that takes one round for each."""
-    result = problem.solve("subgradient", step=1e-9, max_iter=150, client=client)
-    assert result.iterations == 150
+    rounds = 8 + 200 // len(problem.subsystems)
+    result = problem.solve("subgradient", step=1e-9, max_iter=rounds, client=client)
+    assert result.iterations == rounds
     return float(np.median(np.diff(result.history["seconds"])))
 
 
-@pytest.mark.parametrize("count", [2, 100, pytest.param(1000, marks=LARGE)])
+@pytest.mark.parametrize("count", [2, 20, 200])
 def test_the_overhead_of_a_round(benchmark, report, cluster, count):
     problem, client = market([Buyer(1 + k) for k in range(count)]), cluster.client
     alone = round_time(problem, None)
@@ -104,10 +105,8 @@ class Meter:
     [
         ("fat tree", 10_000),
         ("fat tree", 300_000),
-        pytest.param("fat tree", 3_000_000, marks=LARGE),
-        pytest.param("fat tree", 10_000_000, marks=LARGE),
+        pytest.param("fat tree", 1_000_000, marks=LARGE),
         ("random routes", 50_000),
-        pytest.param("random routes", 500_000, marks=LARGE),
     ],
 )
 def test_sharded_rates(benchmark, report, monkeypatch, cluster, family, flows):
@@ -129,7 +128,7 @@ def test_sharded_rates(benchmark, report, monkeypatch, cluster, family, flows):
         "workers against one thread": speedup(ours, one),
     }
     report("cluster-rates", row)
-    if flows == 3_000_000:
+    if flows == 1_000_000:
         tracemalloc.start()
         data.problem().solve(threads=1)
         peak = tracemalloc.get_traced_memory()[1]

@@ -16,7 +16,7 @@ Letter: TypeAlias = Callable[[list[int], list[int]], bytes]
 _GLANCE = 0.02  # seconds between looks at the clock
 _ROLL_CALL = 0.25  # seconds of waiting before the scheduler is asked who is still there
 _FAREWELL = 2.0  # seconds for the hosts to confirm that they have let go
-_WORKER_TIMEOUT = "15s"
+_WORKER_TIMEOUT = "30s"
 
 
 def _no_limit() -> None:
