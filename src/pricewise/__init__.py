@@ -1,17 +1,38 @@
 """Large convex problems by decomposition: pieces answer prices, and a master moves the prices."""
 
 import importlib
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from . import steps
+from . import costs, steps, subsystems, utilities
 from ._result import Progress, Result, Status
-from .decompose import *  # noqa: F403
-from .flow import *  # noqa: F403
-from .rates import *  # noqa: F403
+from .decompose import Decomposition, DecompositionResult, Resources
+from .flow import Cut, Cycle, FlowResult, NetworkFlow
+from .rates import MaxMinResult, RateControl, RateResult
 
-__all__ = ["Progress", "Result", "Status", "steps"]
+if TYPE_CHECKING:
+    from . import cluster, gallery, io, kernels, plot  # noqa: F401
 
-_ON_FIRST_USE = ("cluster", "costs", "gallery", "io", "kernels", "plot", "subsystems", "utilities")
+__all__ = [
+    "Cut",
+    "Cycle",
+    "Decomposition",
+    "DecompositionResult",
+    "FlowResult",
+    "MaxMinResult",
+    "NetworkFlow",
+    "Progress",
+    "RateControl",
+    "RateResult",
+    "Resources",
+    "Result",
+    "Status",
+    "costs",
+    "steps",
+    "subsystems",
+    "utilities",
+]
+
+_ON_FIRST_USE = ("cluster", "gallery", "io", "kernels", "plot")
 
 
 def __getattr__(name: str) -> Any:
@@ -20,3 +41,7 @@ def __getattr__(name: str) -> Any:
     if name == "__version__":
         return importlib.import_module("importlib.metadata").version(__name__)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, *_ON_FIRST_USE, "__version__"])

@@ -97,7 +97,7 @@ def test_custom_arguments_follow_their_flows():
 
 
 def test_a_warm_solve_takes_fewer_iterations():
-    routes, capacity, weight = data = pw.gallery.backbone("gabriel/100/0", 20_000)
+    routes, _, weight = data = pw.gallery.backbone("gabriel/100/0", 20_000)
     problem = data.problem()
     last = problem.solve()
     problem.update(remove=range(200), add=routes[:, 200:400], utility=Log(weight[200:400]))

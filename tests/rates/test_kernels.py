@@ -86,7 +86,7 @@ def test_the_price_step_solves_its_bounded_model(paired, weighted):
     matrix[1] = matrix[0]
     matrix[1, np.flatnonzero(matrix[0] == 0)[0]] = 1
     rows, links = routing_rows(sp.csr_array(matrix)), np.arange(12)
-    slopes, prices, capacity = rng.uniform(0.5, 1, 60), np.full(12, 0.3), np.full(12, 10.0)
+    slopes, prices, capacity = rng.uniform(0.5, 1, 60), np.full(12, 0.1), np.full(12, 10.0)
     hessian, traffic = matrix * slopes @ matrix.T, capacity + rng.uniform(-4, 2, 12)
     lanes, step, curvature = Lanes(rows, links, 1), PriceStep(capacity, 1), hessian.diagonal().copy()
     lanes.set_slopes(slopes)

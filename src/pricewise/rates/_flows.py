@@ -161,7 +161,7 @@ class Flows:
         return surplus, self.link_sums(self.responses)
 
     def clear(self, links: Indices, spare: Vector, prices: Vector) -> Vector | None:
-        """After `respond` or `demand`: the prices that fill `links`, taken one at a time; None if that is not on offer."""
+        """After `respond` or `demand`: prices that fill `links`, one at a time; None if not on offer."""
         if not isinstance(self.curves, PowerCurves):
             return None
         self.curves.kernel.clear_links(self.rows, links, spare, prices, self.route_prices)
@@ -201,7 +201,7 @@ class Flows:
     def partners(
         self, links: Indices, curvature: Vector, known: Indices | None
     ) -> tuple[Indices, Vector] | None:
-        """For each of the `links` in focus, a link like it, and their entry of R D Rᵀ; or None if not on offer.
+        """For each link in focus, a link like it, and their entry of R D Rᵀ; None if not on offer.
 
         Partners that are `known` are kept, but those marked -2 are sought.
         """

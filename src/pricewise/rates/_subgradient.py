@@ -43,10 +43,8 @@ def price_updates(market: Market, rule: _Rule, start: Vector | None, from_ones: 
     """Without a `start`, prices begin at 1 as in the notes if `from_ones`, else at the opening prices."""
     market.focus_on_all()
     scale = market.opening_prices(drop=False)[1]
-    if start is not None:
-        prices = start[market.focus]
-    else:
-        prices = np.ones(len(scale)) if from_ones else scale
+    usual = np.ones(len(scale)) if from_ones else scale
+    prices = usual if start is None else start[market.focus]
     oracle = _Oracle(market)
     top = float(scale.max(initial=0)) or 1.0
     for figures in subgradient(oracle, prices, rule, top * max(1.0, math.sqrt(np.square(scale / top).sum()))):
