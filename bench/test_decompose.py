@@ -38,9 +38,9 @@ def fewest_subgradient_rounds(problem, most):
     for rule in (pw.steps.Constant, pw.steps.Diminishing):
         steps = [rule(2.0**power) for power in range(-11, 4)]
         steps.sort(
-            key=lambda step: -problem.solve("subgradient", step=step, max_iter=20, recover_every=0).bound
+            key=lambda step: -problem.solve("subgradient", step=step, max_iter=15, recover_every=0).bound
         )
-        for step in steps[:3]:
+        for step in steps[:2]:
             result = problem.solve("subgradient", step=step, tol=1e-4, max_iter=best - 1)
             if result.success:
                 best, winner = result.iterations, f"{rule.__name__} {next(iter(vars(step).values())):.2g}"
@@ -54,7 +54,7 @@ def test_rounds_to_four_digits(benchmark, report, name):
     problem = PROBLEMS[name]()
     result = measure(benchmark, lambda: problem.solve(tol=1e-4), 1).answer
     assert result.success
-    most = 30 * result.iterations
+    most = 50 * result.iterations
     rounds, step = fewest_subgradient_rounds(problem, most)
     over = "over " if rounds > most else ""
     row = {

@@ -248,6 +248,23 @@ def test_a_warm_start_saves_rounds(side):
         )
 
 
+@pytest.mark.parametrize("side", ["dual", "primal"])
+def test_a_step_that_diverges_ends_without_a_claim(side):
+    parts = [QP(np.eye(1), [k], public=[0]) for k in (1, 2, 4)]
+    problem = pw.Decomposition(parts, resources=pw.Resources([[1], [2], [3]], 1, equal=True))
+    result = problem.solve("subgradient", side=side, step=1e9, recover_every=0, warm_start=[5.0])
+    best = -10.5 + 18**2 / 28
+    assert result.bound <= best + 1e-9
+    assert not result.feasible or result.objective >= best - 1e-9
+
+
+def test_an_infeasible_coupling_that_cannot_be_proved_is_not_claimed():
+    boxes = [Function(lambda p, k=k: (x := np.clip(-p, k, k + 1), x @ x / 2), 1) for k in (0, 2)]
+    result = pw.Decomposition(boxes, nets=[[0], [0]]).solve()
+    assert (result.status, result.feasible, result.violation) == ("inaccurate", False, 0.5)
+    assert "extreme()" in result.message
+
+
 def test_limits_and_callbacks_leave_an_honest_result():
     problem, seen = pw.gallery.shared_resources(4, 5, 3), []
     result = problem.solve(max_iter=1)

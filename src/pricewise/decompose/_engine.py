@@ -35,7 +35,7 @@ class Engine:
         self._methods, self._recover_every, self._rule = methods, recover_every, rule
         self._side_name = side
         self._new_sides()
-        self.method, self.trouble = methods[0], ""
+        self.method, self._trouble = methods[0], ""
         self.ran = {methods[0]: None}
         check_unused_resources(self._dual)
 
@@ -58,6 +58,13 @@ class Engine:
             elif self._judge.verdict() is not None:
                 return
             self._driver.check_time()
+
+    def reason(self) -> str:
+        """Why the methods gave up, if that is known."""
+        reasons = [self._trouble] if self._trouble else []
+        if self._judge.best is None and not self._rounds.all_can("extreme"):
+            reasons.append("the coupling may be infeasible, which only subsystems with extreme() can prove")
+        return "; ".join(reasons)
 
     def _passes(self, prices: Vector, amounts: Vector | None) -> Steps:
         """Replies at huge bounds drown the rest, so a first pass takes them for rays.
@@ -99,7 +106,7 @@ class Engine:
         try:
             yield from steps
         except Halt as halt:
-            self.trouble = str(halt)
+            self._trouble = str(halt)
         yield {}
 
     def _first(self, prices: Vector) -> Steps:

@@ -165,8 +165,8 @@ class Decomposition:
             rounds = Rounds(pool, agents, coupling, judge, self.names)
             engine = Engine(rounds, driver, side, methods, recover_every, rule)
             outcome = driver.run(engine.steps(prices, amounts), judge)
-        if outcome["status"] == Status.INACCURATE and engine.trouble:
-            outcome["message"] = f"{outcome['message'][:-1]}: {engine.trouble}."
+        if outcome["status"] == Status.INACCURATE and (trouble := engine.reason()):
+            outcome["message"] = f"{outcome['message'][:-1]}: {trouble}."
         return self._result(outcome, judge, "+".join(engine.ran), side)
 
     def _agents(self) -> list[Agent]:

@@ -50,6 +50,10 @@ class Side:
         self.row_units = row_units
         self.model.rescale(self._units(scale or 1.0), scale or 1.0)
 
+    def _refuse_divergence(self, point: Vector, what: str) -> None:
+        if not np.abs(point).max(initial=0.0) < 1e60:
+            raise Halt(f"the {what} grew without end")
+
     def _record(
         self, point: Vector, values: Vector, slopes: Vector, inside: Mask, curvature: list[Any] | None
     ) -> Evaluation:
@@ -89,6 +93,7 @@ class DualSide(Side):
 
     def evaluate(self, point: Vector, curvature: bool = False) -> Evaluation:
         coupling, judge = self.coupling, self.judge
+        self._refuse_divergence(point, "prices")
         port_prices = point[self.space.index]
         prices = coupling.public_prices(port_prices)
         judge.latest_prices = point
@@ -207,6 +212,7 @@ class PrimalSide(Side):
 
     def evaluate(self, point: Vector, curvature: bool = False) -> Evaluation:
         coupling, judge = self.coupling, self.judge
+        self._refuse_divergence(point, "amounts")
         amounts = point[self.space.index]
         answers = self.rounds.ask("allocate", coupling.per_port(amounts), sensitive=curvature)
         if self.other is not None:
