@@ -11,7 +11,7 @@ both_sides = pytest.mark.parametrize("side", ["dual", "primal"])
 
 
 @both_sides
-@pytest.mark.parametrize("seed", [*range(10), 113, 166, 192, 243, 319, 419])
+@pytest.mark.parametrize("seed", [*range(10), 113, 166, 192, 243, 319, 419, 1020])
 def test_auto_on_untidy_problems(seed, side):
     case = untidy(seed)
     case.check(case.problem().solve(side=side))

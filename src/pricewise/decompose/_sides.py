@@ -213,7 +213,8 @@ class PrimalSide(Side):
     def evaluate(self, point: Vector, curvature: bool = False) -> Evaluation:
         coupling, judge = self.coupling, self.judge
         self._refuse_divergence(point, "amounts")
-        amounts = point[self.space.index]
+        # A subsystem that can only use nothing has no scale by which to forgive the master's rounding.
+        amounts = np.where(np.abs(point) <= 1e-11 * self.model.unit, 0.0, point)[self.space.index]
         answers = self.rounds.ask("allocate", coupling.per_port(amounts), sensitive=curvature)
         if self.other is not None:
             self.other.learn(answers)
