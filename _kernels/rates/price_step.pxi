@@ -89,12 +89,14 @@ cdef class PriceStep:
     def pair(self, const int32_t[::1] partner, const double[::1] coupling):
         """After `begin`, precondition each link with its partner."""
         cdef Py_ssize_t i, k = 0
+        cdef double unexplained
         with nogil:
             for i in range(self.size):
                 if partner[i] >= 0 and self.jacobi[i] > 0:
                     self.child[k], self.parent[k] = <int32_t>i, partner[i]
                     self.ratio[k] = coupling[i] * self.jacobi[partner[i]]
-                    self.pivot[k] = self.jacobi[i] / max(1 - self.ratio[k] * coupling[i] * self.jacobi[i], 1e-5)
+                    unexplained = 1 - self.ratio[k] * coupling[i] * self.jacobi[i]
+                    self.pivot[k] = self.jacobi[i] / max(unexplained, 1e-5)
                     k += 1
         self.pairs = k
 
