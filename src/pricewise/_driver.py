@@ -113,7 +113,8 @@ class Driver:
         if self._table:
             self._table.finish(message)
         keys = dict.fromkeys(key for row in rows for key in row) or ("objective", "bound", "gap", "seconds")
-        history = {key: np.array([row.get(key, math.nan) for row in rows], np.float64) for key in keys}
+        table = np.array([[row.get(key, math.nan) for row in rows] for key in keys], np.float64)
+        history = dict(zip(keys, table, strict=True))
         seconds = time.perf_counter() - self._start
         return Outcome(status=status, message=message, iterations=len(rows), seconds=seconds, history=history)
 

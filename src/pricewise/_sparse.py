@@ -56,7 +56,7 @@ def _check_compressed(name: str, matrix: Any, major: int, minor: int) -> None:
     starts, indices = matrix.indptr, matrix.indices
     if starts.dtype.kind != "i" or starts.shape != (major + 1,) or starts[0] != 0:
         raise ValueError(f"{name} is corrupt: indptr must be {major + 1} integers that start at 0")
-    if (starts[1:] < starts[:-1]).any():
+    if np.count_nonzero(starts[1:] < starts[:-1]):
         raise ValueError(f"{name} is corrupt: indptr decreases")
     if indices.ndim != 1 or not starts[-1] <= len(indices) == len(matrix.data):
         raise ValueError(f"{name} is corrupt: indptr, indices and data disagree on the number of entries")

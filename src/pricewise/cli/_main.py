@@ -39,7 +39,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except MemoryError:
         _tell("error: out of memory")
         return NOT_SOLVED
-    except SubsystemError as error:
+    except (SubsystemError, ConnectionError) as error:
         _tell(f"error: {error}")
         return NOT_SOLVED
     except OSError as error:

@@ -90,18 +90,16 @@ class Judge:
         gap = relative_gap(bound, audit.utility, audit.scale)
         traffic = audit.traffic if links.reserved is None else audit.traffic + links.reserved
         margin = links.capacity - traffic
-        violation = max(0.0, -float(margin.min(initial=0)))
-        fits = not math.isnan(traffic.sum()) and (
-            violation == 0 or bool((margin >= -links.rounding * links.capacity).all())
-        )
+        least = float(margin.min(initial=0))
+        fits = least == 0 or bool((margin >= -links.rounding * links.capacity).all())
         residual = audit.distance
         slack = margin[priced] / links.capacity[priced]
         doubtful = (slack > allowed) & (prices > 0)
-        if doubtful.any():
+        if np.count_nonzero(doubtful):
             share = prices[doubtful] * self._flows.price_reach(priced[doubtful])
             residual = max(residual, float(np.minimum(slack[doubtful], share).max()))
-        holds = fits and gap <= self._tol and residual <= allowed and prices.min(initial=0) >= 0
-        return Proof(audit.utility, bound, gap, residual, traffic, violation, holds)
+        holds = fits and gap <= self._tol and residual <= allowed and not np.count_nonzero(prices < 0)
+        return Proof(audit.utility, bound, gap, residual, traffic, abs(least), holds)
 
     def at_rounding(self) -> bool:
         """Whether the answer is as good as floating point allows, so that no method could do better."""

@@ -65,7 +65,8 @@ class PowerCurves:
         self.weight = spread(parameters["weight"], len(room))
         kernel = PowerFamily(self.weight, self.alpha, self.shift, minimum, room)
         self.kernel, self.constant = kernel, kernel.constant
-        self.elasticity = 1 / np.where(self.alpha == 0, 1, np.maximum(self.alpha, 1e-3))
+        self.elasticity = 1 / np.maximum(self.alpha, 1e-3)
+        self.elasticity[self.alpha == 0] = 1
 
     def respond(self, route_prices: Vector, rates: Vector, slopes: Vector | None, threads: int) -> float:
         return self.kernel.respond(route_prices, rates, slopes, threads)

@@ -68,7 +68,7 @@ class Flows:
     def census(self) -> tuple[Indices, Vector | None]:
         """For every link, its number of flows and, if there are minimum rates, the traffic they make."""
         low = self.network.min_rate
-        reserved = self._traffic(self._all_links, spread(low, self.rows.width)) if low.any() else None
+        reserved = self._traffic(self._all_links, spread(low, self.rows.width)) if np.count_nonzero(low) else None
         return row_lengths(self.rows), reserved
 
     def open(self, links: Indices, spare: Vector, ceiling: float) -> Survey:
@@ -84,18 +84,17 @@ class Flows:
             room = np.where((room > 0) & (room < np.inf), np.where(room / 2 < ceiling, ceiling, room), room)
         np.minimum(room, self.network.max_rate - low, out=room)
         weight = terms.weights()
-        if not weight.all():
+        if np.count_nonzero(weight) < len(weight):
             room[spread(weight, len(room)) == 0] = 0
         self.curves = curves = terms.curves(low, room)
-        starved = unlimited = _NONE
-        if not curves.room.all():
+        starved = _NONE
+        if np.count_nonzero(curves.room) < len(room):
             starved = np.flatnonzero((curves.room == 0) & curves.starves())
         if len(starved):
             weight = spread(weight, len(room)).copy()
             weight[starved] = 0
             self.curves = curves = terms.reweighted(weight).curves(low, room)
-        if curves.room.max(initial=0) == np.inf:
-            unlimited = np.flatnonzero(curves.room == np.inf)
+        unlimited = (curves.room == np.inf).nonzero()[0]
         power = np.nan
         if isinstance(curves, PowerCurves):
             power = float(curves.alpha.min(initial=np.inf))
@@ -116,7 +115,7 @@ class Flows:
         """What each link's flows would pay for fair shares, and the traffic that their shifts stand for."""
         curves = self.curves
         power = isinstance(curves, PowerCurves)
-        shift = curves.shift if isinstance(curves, PowerCurves) and curves.shift.any() else None
+        shift = curves.shift if isinstance(curves, PowerCurves) and np.count_nonzero(curves.shift) else None
         if isinstance(curves, PowerCurves) and len(curves.alpha) == 1 and curves.alpha[0] == 1:
             paid = curves.weight
         else:
@@ -257,7 +256,7 @@ class Flows:
         if len(full):
             self.rows.scatter(full, closing, self.responses, self.threads)
             route_prices = route_prices + self.responses
-        if not self.network.min_rate.any():
+        if not np.count_nonzero(self.network.min_rate):
             return self.kept, route_prices
         return np.minimum(self.kept + self.network.min_rate, self.network.max_rate), route_prices
 

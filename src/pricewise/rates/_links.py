@@ -46,7 +46,7 @@ class Links:
             self.spare[np.abs(self.spare) <= EPSILON * (counts + 4) * reserved] = 0
             self.overfull = np.flatnonzero(self.spare < 0)
         self.limiting = self.live = ((counts > 0) & (capacity < np.inf)).nonzero()[0]
-        if not self.spare.all():
+        if np.count_nonzero(self.spare) < len(capacity):
             filled = self.spare[self.limiting] == 0
             self.full, self.live = self.limiting[filled], self.limiting[~filled]
 

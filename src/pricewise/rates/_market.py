@@ -66,9 +66,8 @@ class Market:
         """Back the responses off to feasible rates (Boyd et al., eq. 19), and offer them to the judge."""
         load = self.flows.back_off(traffic * self._per_spare, self.others)
         load *= self._per_other_spare
-        overloaded = len(load) > 0 and bool(load.max() > 1)
-        if overloaded:
-            over = load > 1
+        over = load > 1
+        if overloaded := bool(np.count_nonzero(over)):
             self.flows.back_off_further(self.others[over], load[over])
         utility, scale, distance = self.flows.assess()
         gap = self.judge.offer(self.focus, prices, bound, utility, scale, distance)

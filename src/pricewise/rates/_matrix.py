@@ -21,7 +21,7 @@ def routing_rows(matrix: Any, link_names: Names = None, flow_names: Names = None
     count = int(starts[-1])
     data, indices = matrix.data[:count], matrix.indices[:count]
     shares = None
-    if not (data == 1).all():
+    if np.count_nonzero(data != 1):
         shares = data.astype(np.float64)
         if not (shares.min() >= 0 and shares.max() < np.inf):
             _reject_entry(matrix, shares, link_names, flow_names)

@@ -77,7 +77,7 @@ def rate_bounds(min_rate: Any, max_rate: Any, flows: int, flow_names: Names) -> 
     high = compact_vector(
         "max_rate", max_rate, flows, "flow", flow_names, least=0, finite=False, default=np.inf
     )
-    if flows and (low > high).any():
+    if flows and np.count_nonzero(low > high):
         k = int(np.argmax(low > high))
         raise ValueError(
             f"min_rate must be at most max_rate, but is {spread(low, flows)[k]} against "

@@ -17,6 +17,7 @@ from ._market import Market, Settlement
 
 _PATIENCE = 12  # iterations without halving the gap or the distance
 _LENGTHS = (1.0, 0.5, 0.25, 0.1, 1e-2, 1e-3, 1e-4, 1e-6, 0.0)
+_EXACT_BELOW = 2000  # entries; on fewer, products cost less than the Python around them
 _PARTNERS_FROM = 30  # links; on fewer, conjugate gradients end in a few steps anyway
 _SINGLE_FROM = 3000  # links; fewer fit the fastest cache in double precision too
 _DROPPING_FROM = 20_000  # entries; on fewer, a new layout costs more than it saves
@@ -55,7 +56,7 @@ class _Newton:
             focus, self.prices = self._resume(start[market.links.live])
         self._set_focus(focus)
         self.bound, self.traffic = market.respond(self.prices)
-        self.caution, self.products, self.length, self.easy = 0.2 if start is None else 0.05, 0, 1.0, True
+        self.caution, self.products, self.length, self.easy = 0.2 if start is None and market.entries >= _EXACT_BELOW else 0.05, 0, 1.0, True
 
     def _resume(self, prices: Vector) -> tuple[Indices, Vector]:
         """Mend the live links' old prices where the network has changed most, and pick the busy links."""
@@ -126,6 +127,8 @@ class _Newton:
         worst_accuracy = 10 * accuracy
         if accuracy * gap < 100 * tol:  # near enough to aim at the end
             accuracy, worst_accuracy = min(0.2, 0.5 * tol / gap), 0.1 * distance
+        if self.market.entries < _EXACT_BELOW:
+            accuracy = min(accuracy, 1e-4)
         curvature, fine = self.flows.curvature(), 0.5 * RESIDUAL_FACTOR * tol
         step.begin(
             prices, self.traffic, curvature, self.caution, 0.05 * distance, accuracy, worst_accuracy, fine
