@@ -140,3 +140,8 @@ def test_arguments_are_checked():
     with pytest.raises(ValueError, match="route_prices must be a number"):
         rate_responses(Log(), np.array([np.nan]))
     assert_allclose(routes.traffic(np.arange(6.0)[::2]), [2, 4])
+
+
+def test_custom_responses_need_no_maximum_rate():
+    custom = pw.utilities.Custom(np.log, lambda x: 1 / x, lambda x: -1 / x**2)
+    assert_allclose(rate_responses(custom, [1e-9, 4]), [[1e9, 0.25], [1e18, 1 / 16]])

@@ -135,3 +135,8 @@ def test_a_link_with_no_price_and_no_margin():
     problem = pw.RateControl([[1, 0], [1, 1]], [1, 3], pw.utilities.Log([1, 4]))
     result = problem.solve("semismooth", warm_start=[0, 1])
     assert_allclose(result.x, [0.6, 2.4], rtol=1e-6)
+
+
+def test_a_network_too_large_to_factorise_is_refused():
+    with pytest.raises(ValueError, match="at most 4,000 links"):
+        pw.gallery.parking_lot(5000).problem().solve("semismooth")

@@ -145,3 +145,11 @@ def test_any_warm_start_reaches_the_optimum(factor):
     warm = data.problem().solve(warm_start=cold.prices * factor)
     assert_optimal(Case(*data), warm)
     assert factor != 1 or warm.iterations == 1
+
+
+def test_a_linear_flow_on_every_link_makes_nothing_dense():
+    routes, capacity, _ = pw.gallery.parking_lot(50_000)
+    case = Case(routes, capacity, np.append(60_000, np.random.default_rng(0).uniform(0.5, 1.5, 50_000)), 0)
+    result = case.problem().solve()
+    assert_optimal(case, result)
+    assert result.objective == pytest.approx(60_000, rel=2e-8)

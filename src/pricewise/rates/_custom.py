@@ -58,8 +58,8 @@ class CustomCurves:
         self._set_room(np.where(free < _NEVER_SATED, free, np.inf))
 
     def _set_room(self, room: Vector) -> None:
-        self.room, self._guess = room, room / 2
-        self._last_marginal = self._call(1, np.minimum(room, _NEVER_SATED))
+        self.room, self._top = room, np.minimum(room, _NEVER_SATED)
+        self._guess, self._last_marginal = self._top / 2, self._call(1, self._top)
 
     def _call(self, order: int, rates: Vector) -> Vector:
         try:
@@ -78,7 +78,7 @@ class CustomCurves:
         inside = ~idle & ~(self._last_marginal >= route_prices)
         start = np.where(inside, self._guess, np.where(idle, 0.0, self.room))
         rates[:] = decreasing_roots(
-            lambda y: (self._call(1, y) - route_prices, -self._call(2, y)), self.room, start, inside
+            lambda y: (self._call(1, y) - route_prices, -self._call(2, y)), self._top, start, inside
         )
         self._guess = np.where(inside & (rates > 0), rates, self._guess)
         if slopes is None:

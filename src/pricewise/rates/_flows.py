@@ -68,7 +68,9 @@ class Flows:
     def census(self) -> tuple[Indices, Vector | None]:
         """For every link, its number of flows and, if there are minimum rates, the traffic they make."""
         low = self.network.min_rate
-        reserved = self._traffic(self._all_links, spread(low, self.rows.width)) if np.count_nonzero(low) else None
+        reserved = (
+            self._traffic(self._all_links, spread(low, self.rows.width)) if np.count_nonzero(low) else None
+        )
         return row_lengths(self.rows), reserved
 
     def open(self, links: Indices, spare: Vector, ceiling: float) -> Survey:

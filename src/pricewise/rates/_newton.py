@@ -56,7 +56,12 @@ class _Newton:
             focus, self.prices = self._resume(start[market.links.live])
         self._set_focus(focus)
         self.bound, self.traffic = market.respond(self.prices)
-        self.caution, self.products, self.length, self.easy = 0.2 if start is None and market.entries >= _EXACT_BELOW else 0.05, 0, 1.0, True
+        self.caution, self.products, self.length, self.easy = (
+            0.2 if start is None and market.entries >= _EXACT_BELOW else 0.05,
+            0,
+            1.0,
+            True,
+        )
 
     def _resume(self, prices: Vector) -> tuple[Indices, Vector]:
         """Mend the live links' old prices where the network has changed most, and pick the busy links."""

@@ -23,6 +23,7 @@ from ._system import assembled
 
 SIGMA, RHO, OMEGA, ETA, TAU, MOST_RESETS = 1e-4, 0.9, 0.5, 0.5, 1e-8, 2
 FIRST_BARRIER = 0.1  # the paper leaves it open
+MOST_LINKS = 4000  # a factorisation cannot be interrupted, and takes about a second at this size
 NEWTON, GRADIENT, RESET = 0, 1, 2
 
 
@@ -50,6 +51,11 @@ class _Point(NamedTuple):
 
 class _Equations:
     def __init__(self, market: Market, driver: Driver, function: str) -> None:
+        if len(market.links.live) > MOST_LINKS:
+            raise ValueError(
+                f"the semismooth methods factorise a dense Jacobian, so they take at most {MOST_LINKS:,} "
+                f"links in use, not {len(market.links.live):,}; use method='auto'"
+            )
         market.focus_on_all()
         self.market, self.flows, self.driver = market, market.flows, driver
         self.function: Callable[[Vector, Vector], tuple[Vector, Vector, Vector]] = COMPLEMENTARITY[function]
@@ -131,7 +137,7 @@ def _newton_direction(jacobian: Any, phi: Vector) -> Vector | None:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", MatrixRankWarning)
         try:
-            if jacobian.nnz > len(phi) ** 2 / 10:
+            if jacobian.nnz > len(phi) ** 2 / 200:
                 direction = np.linalg.solve(jacobian.toarray(), -phi)
             else:
                 direction = spsolve(jacobian.tocsc(), -phi)

@@ -14,6 +14,9 @@ from ._matrix import submatrix, with_shares
 
 _ALWAYS_FACTORED = 300  # links
 _FACTORED_PRODUCTS = 200
+_LONGEST_FACTORED = (
+    1000  # links of a route; a longer one would fill the factor, and costs only a product more
+)
 
 
 def assembled(rows: Rows, transpose: Rows, slopes: Vector, threads: int) -> Any:
@@ -93,7 +96,9 @@ class LinkSystem:
         weight = np.empty(rows.width)
         squares = with_shares(rows, None if rows.shares_array is None else rows.shares_array**2)
         squares.scatter(self._links[kept], 1 / self._diagonal[kept], weight, self._threads, True)
-        strong = self._slopes * weight > small
+        hops = np.empty(rows.width)
+        with_shares(rows, None).scatter(self._links[kept], np.ones(len(kept)), hops, self._threads)
+        strong = (self._slopes * weight > small) & (hops <= _LONGEST_FACTORED)
         part = submatrix(rows, self._links[kept], strong)
         left_out = np.empty(len(kept))
         squares.gather(self._links[kept], np.where(strong, 0, self._slopes), left_out, self._threads)
