@@ -50,7 +50,7 @@ class _Iterate:
         self.capped = np.flatnonzero((self.flows.fair_shares(links, 1 / spare) == room)[self.free])
         self.room = room[self.free]
         self.ends = len(links), len(links) + len(self.free)
-        self.length = 1.0
+        self.length, self.least_level = 1.0, float(np.clip(3 * driver.tol, 1e-13, 1e-7))
 
         self.steep = (self._marginals(np.zeros(len(room))) == np.inf)[self.free]
         self.plain = np.concatenate([np.ones(len(links), bool), ~self.steep, np.ones(len(self.capped), bool)])
@@ -170,7 +170,7 @@ class _Iterate:
         push = self.shortfall + on_rates / rates
         push[self.capped] -= on_caps / headroom
         rhs = self.flows.link_sums(self._whole(self.slopes * push)) + self.excess + on_links / prices
-        allowed = 0.03 * (slack + max(level, 1e-13) * self.market.spare)
+        allowed = 0.03 * (slack + max(level, self.least_level) * self.market.spare)
         self.price_move = price_move = self.system.solve(rhs, allowed, self.price_move).x
         rate_move = self.slopes * (push - self._route_sums(price_move))
         cap_move = -rate_move[self.capped]

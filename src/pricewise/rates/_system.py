@@ -13,7 +13,10 @@ from ..linalg.elimination import Elimination
 from ._matrix import submatrix, with_shares
 
 _ALWAYS_FACTORED = 300  # links
-_FACTORED_PRODUCTS = 200
+_MOST_PRODUCTS = 200
+# A link is in the factor if its curvature is above the first number times its shift, and a flow if on some
+# link it is above the second times the diagonal. Each time a factor serves badly, the next row is used.
+_CARE = ((10, 1e-2), (10, 1e-4), (3, 1e-8), (1, 0), (0, 0))
 _LONGEST_FACTORED = (
     1000  # links of a route; a longer one would fill the factor, and costs only a product more
 )
@@ -36,7 +39,7 @@ class LinkSystem:
     ) -> None:
         self._rows, self._links, self._lanes, self._threads, self._pause = rows, links, lanes, threads, pause
         self._factoring = len(links) <= _ALWAYS_FACTORED
-        self._negligible = 0.0 if self._factoring else 1e-2
+        self._care = len(_CARE) - 1 if self._factoring else 0
         self.products = 0
 
     def update(self, slopes: Vector, shift: Vector) -> None:
@@ -60,15 +63,13 @@ class LinkSystem:
         while True:
             if self._factor is None:
                 self._factor = self._factorise()
-            improvable = self._negligible > 1e-9 and self._factor[1].complete
-            limit = _FACTORED_PRODUCTS if self._factor[1].complete else 25 * _FACTORED_PRODUCTS
+            improvable = self._care < len(_CARE) - 1 and self._factor[1].complete
+            limit = _MOST_PRODUCTS * (1 if self._factor[1].complete else 25)
             solution = self._iterate(rhs, allowed, start, self._precondition, limit)
-            if improvable and solution.iterations > _FACTORED_PRODUCTS // 4:
-                self._negligible /= 10
-            if solution.converged or not improvable:
+            if improvable and not solution.converged:
+                self._care, self._factor, start = self._care + 1, None, solution.x
+            else:
                 return solution
-            self._factor = None
-            self._negligible /= 10
 
     def _iterate(
         self, rhs: Vector, allowed: Vector, start: Vector | None, precondition: Operator, limit: int
@@ -91,8 +92,11 @@ class LinkSystem:
         return product
 
     def _factorise(self) -> tuple[Indices, Elimination]:
-        rows, small = self._rows, self._negligible
-        kept = np.flatnonzero(self._curvature > 3000 * small * self._shift)
+        busy = np.count_nonzero(self._curvature > _CARE[0][0] * self._shift)
+        if len(self._links) < min(1.6 * busy, 4000):  # too little would be left out to pay for the products
+            self._care = len(_CARE) - 1
+        rows, (dominant, small) = self._rows, _CARE[self._care]
+        kept = np.flatnonzero(self._curvature > dominant * self._shift)
         weight = np.empty(rows.width)
         squares = with_shares(rows, None if rows.shares_array is None else rows.shares_array**2)
         squares.scatter(self._links[kept], 1 / self._diagonal[kept], weight, self._threads, True)
