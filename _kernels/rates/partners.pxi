@@ -48,19 +48,22 @@ cdef double likest(
     """Estimate link i's squared correlation with its neighbours from its few largest flows."""
     cdef double terms[CONSULTED + 1]
     cdef int32_t flows[CONSULTED + 1]
-    cdef Py_ssize_t k, n, at, stop, other, met = 0, base = part * lanes.stride()
+    cdef Py_ssize_t k, n, at, stop, other, count = 0, met = 0, base = part * lanes.stride()
     cdef double term, likeness, sampled = 0, best = LEAST_LIKENESS
-    for n in range(CONSULTED):
-        terms[n] = 0
-    for k in range(matrix.starts[rows[i]], matrix.starts[rows[i] + 1]):
-        term, n = slopes[matrix.columns[k]], CONSULTED
-        while n > 0 and terms[n - 1] < term:
-            terms[n], flows[n] = terms[n - 1], flows[n - 1]
-            n -= 1
-        terms[n], flows[n] = term, matrix.columns[k]
-    for n in range(CONSULTED):
-        if not terms[n] > 0.03 * sampled:
-            break
+    at, stop = matrix.starts[rows[i]], matrix.starts[rows[i] + 1]
+    if stop - at <= CONSULTED:
+        for k in range(at, stop):
+            terms[count], flows[count] = slopes[matrix.columns[k]], matrix.columns[k]
+            count += terms[count] > 0.1 * curvature[i]
+    else:
+        for k in range(at, stop):
+            term, n = slopes[matrix.columns[k]], count
+            while n > 0 and terms[n - 1] < term:
+                terms[n], flows[n] = terms[n - 1], flows[n - 1]
+                n -= 1
+            terms[n], flows[n] = term, matrix.columns[k]
+            count += count < CONSULTED and term > 0
+    for n in range(count):
         sampled += terms[n]
         k = place[flows[n]]
         at, stop = lanes.starts[k // LANES] + k % LANES, lanes.starts[k // LANES + 1]

@@ -11,6 +11,22 @@ cdef enum:
     MOST_PRODUCTS = 500
 
 
+cdef inline double block_dot(
+    const double[::1] a, const double[::1] b, Py_ssize_t start, Py_ssize_t stop
+) noexcept nogil:
+    cdef double sums[8]
+    cdef Py_ssize_t k, i = start
+    for k in range(8):
+        sums[k] = 0
+    while i + 8 <= stop:
+        for k in range(8):
+            sums[k] += a[i + k] * b[i + k]
+        i += 8
+    for k in range(i, stop):
+        sums[0] += a[k] * b[k]
+    return total(sums, 8)
+
+
 @cython.final
 cdef class PriceStep:
     """Minimises the damped quadratic model of the dual over steps that keep the prices nonnegative.
@@ -23,7 +39,6 @@ cdef class PriceStep:
     """
 
     cdef readonly int products
-    cdef double worst_residual
     cdef int parts, revisions
     cdef Py_ssize_t size
     cdef double[::1] prices, margin, per_capacity, damping, floor, jacobi, scale
@@ -32,7 +47,6 @@ cdef class PriceStep:
     cdef Py_ssize_t pairs
     cdef double rho, energy, enough, enough_worst, next_revision, length
     cdef double sums[MOST_PARTS]
-    cdef double worsts[MOST_PARTS]
     cdef bint stale
 
     def __init__(self, const double[::1] capacity, int threads):
@@ -124,7 +138,7 @@ cdef class PriceStep:
             if self.rho < 0:
                 self.restart(hessian)
             while True:
-                done = self.rho <= self.enough and self.worst_residual <= self.enough_worst
+                done = self.rho <= self.enough and self.worst_residual() <= self.enough_worst
                 if (done or self.rho <= self.next_revision) and self.revisions < MOST_REVISIONS:
                     self.next_revision = 0.1 * self.rho
                     if self.revise():
@@ -163,7 +177,7 @@ cdef class PriceStep:
             energy += force * (force * self.jacobi[i])
             worst = max(worst, force * self.per_capacity[i])
         if energy <= 3 * max(self.rho, self.enough):
-            if worst <= max(10 * self.worst_residual, self.enough_worst):
+            if worst <= self.enough_worst or worst <= 10 * self.worst_residual():
                 return False
         for i in range(self.size):
             if self.step[i] < self.floor[i]:
@@ -193,33 +207,44 @@ cdef class PriceStep:
         else:
             for t in prange(self.parts, num_threads=self.parts):
                 self.run_part(job, t)
-        if job == ADVANCE or job == RESET:
-            self.worst_residual = largest(self.worsts, self.parts)
         return total(self.sums, self.parts)
 
     cdef void run_part(self, Pass job, int part) noexcept nogil:
         cdef Py_ssize_t i, first = edge(self.size, part, self.parts)
         cdef Py_ssize_t last = edge(self.size, part + 1, self.parts)
-        cdef double r, result = 0, worst = 0, length = self.length
-        if job == CURVE:
-            for i in range(first, last):
-                self.image[i] += self.damping[i] * self.search[i]
-                result += self.image[i] * self.search[i]
-        elif job == TURN:
-            for i in range(first, last):
-                self.search[i] = self.image[i] + length * self.search[i]
-        else:
-            for i in range(first, last):
+        cdef double result = 0, length = self.length
+        cdef Py_ssize_t start, stop
+        # Blocks stay in the fastest cache between the update and the inner product, and both use vectors.
+        for start in range(first, last, 256):
+            stop = min(start + 256, last)
+            if job == CURVE:
+                for i in range(start, stop):
+                    self.image[i] += self.damping[i] * self.search[i]
+                result += block_dot(self.image, self.search, start, stop)
+            elif job == TURN:
+                for i in range(start, stop):
+                    self.search[i] = self.image[i] + length * self.search[i]
+            else:
                 if job == ADVANCE:
-                    self.step[i] += length * self.search[i]
-                    self.residual[i] -= length * self.image[i]
+                    for i in range(start, stop):
+                        self.step[i] += length * self.search[i]
+                    for i in range(start, stop):
+                        self.residual[i] -= length * self.image[i]
                 else:
-                    self.search[i] = 0
-                r = self.residual[i]
-                self.image[i] = r * self.scale[i]
-                result += r * self.image[i]
-                worst = max(worst, fabs(r) * (self.per_capacity[i] if self.scale[i] > 0 else 0.0))
-        self.sums[part], self.worsts[part] = result, worst
+                    for i in range(start, stop):
+                        self.search[i] = 0
+                for i in range(start, stop):
+                    self.image[i] = self.residual[i] * self.scale[i]
+                result += block_dot(self.image, self.residual, start, stop)
+        self.sums[part] = result
+
+    cdef double worst_residual(self) noexcept nogil:
+        """The largest residual of a link that is not held, as a share of its capacity."""
+        cdef Py_ssize_t i
+        cdef double worst = 0
+        for i in range(self.size):
+            worst = max(worst, fabs(self.residual[i]) * self.per_capacity[i] * (self.scale[i] > 0))
+        return worst
 
     def trial(self, double length, double[::1] out):
         """out = the prices after this much of the step. Returns the dual's first-order change."""
@@ -263,15 +288,3 @@ def rescale_prices(
                 prices[kept] = prices[i] * pow(load, power)
             kept += load > least_load
     return kept
-
-
-def dot(const double[::1] a, const double[::1] b):
-    """a · b, without waking the threads of BLAS, which would compete with OpenMP's."""
-    cdef Py_ssize_t i
-    cdef double block = 0, result = 0
-    with nogil:
-        for i in range(a.shape[0]):
-            block += a[i] * b[i]
-            if i & 255 == 255:
-                result, block = result + block, 0
-    return result + block

@@ -50,6 +50,34 @@ cdef inline double utility_of(double weight, double z, double alpha, double marg
     return marginal * z / (1 - alpha)
 
 
+cdef struct Total:
+    double done, block, product, weight
+    int count
+
+
+cdef inline void add_utility(
+    Total* sums, double weight, double z, double alpha, double marginal
+) noexcept nogil:
+    """Logarithms of equal weight are gathered in a product, so that most of them need not be taken."""
+    if alpha == 1 and weight == sums.weight and 1e-100 < z < 1e100:
+        sums.product *= z
+        if not 1e-100 < sums.product < 1e100:
+            flush(sums)
+    else:
+        sums.block += utility_of(weight, z, alpha, marginal)
+        if sums.product == 1:
+            sums.weight = weight
+    sums.count += 1
+    if sums.count == BLOCK:
+        flush(sums)
+
+
+cdef inline double flush(Total* sums) noexcept nogil:
+    sums.done += sums.block + sums.weight * log(sums.product)
+    sums.block, sums.product, sums.count = 0, 1, 0
+    return sums.done
+
+
 @cython.final
 cdef class PowerFamily:
     """Utilities weight × z^(1-α) / (1-α), or weight × log z at α = 1, of z = rate + shift.
@@ -96,7 +124,8 @@ cdef class PowerFamily:
         int parts,
     ) noexcept nogil:
         cdef Py_ssize_t j
-        cdef double alpha, shift, weight, q, z, rate, marginal, block = 0, result = 0
+        cdef double alpha, shift, weight, q, z, rate, marginal
+        cdef Total surplus = Total(0, 0, 1, 0, 0)
         cdef bint inside
         for j in range(edge(self.size, part, parts), edge(self.size, part + 1, parts)):
             alpha, shift = self.alpha[j * self.each_alpha], self.shift[j * self.each_shift]
@@ -111,10 +140,9 @@ cdef class PowerFamily:
                 else:
                     z = rate + shift
                     slopes[j], marginal = 0, marginal_of(weight, z, alpha)
-                block += utility_of(weight, z, alpha, marginal) - q * rate
-                if j % BLOCK == 0:
-                    result, block = result + block, 0
-        return result + block
+                surplus.block -= q * rate
+                add_utility(&surplus, weight, z, alpha, marginal)
+        return flush(&surplus)
 
     def evaluate(self, const double[::1] rates, double[::1] marginals, int threads):
         """The marginal utilities. Returns Σ utility and Σ (minimum + rate) × marginal utility."""
@@ -133,18 +161,17 @@ cdef class PowerFamily:
         self, const double[::1] rates, double[::1] marginals, double* scales, int part, int parts
     ) noexcept nogil:
         cdef Py_ssize_t j
-        cdef double alpha, z, marginal, scale = 0, block = 0, result = 0
+        cdef double alpha, z, marginal, scale = 0
+        cdef Total utility = Total(0, 0, 1, 0, 0)
         for j in range(edge(self.size, part, parts), edge(self.size, part + 1, parts)):
             alpha, z = self.alpha[j * self.each_alpha], rates[j] + self.shift[j * self.each_shift]
             marginal = marginal_of(self.weight[j], z, alpha)
             marginals[j] = marginal
-            block += utility_of(self.weight[j], z, alpha, marginal)
+            add_utility(&utility, self.weight[j], z, alpha, marginal)
             if marginal < INFINITY:
                 scale += marginal * (rates[j] + self.minimum[j * self.each_minimum])
-            if j % BLOCK == 0:
-                result, block = result + block, 0
         scales[part] = scale
-        return result + block
+        return flush(&utility)
 
     def clear_links(
         self, matrix, const int64_t[::1] links, const double[::1] spare, double[::1] prices,
@@ -203,6 +230,18 @@ cdef class PowerFamily:
                 prices[i] = price
 
 
+def growth_since(double[::1] before, const double[::1] rates):
+    """The largest factor by which a rate has grown. `before` then takes the rates."""
+    cdef Py_ssize_t j
+    cdef double growth = 0
+    with nogil:
+        for j in range(rates.shape[0]):
+            if rates[j] > growth * before[j]:
+                growth = rates[j] / before[j]
+            before[j] = rates[j]
+    return growth
+
+
 def secant_slopes(
     const double[::1] route_prices, const double[::1] responses, const double[::1] feasible,
     const double[::1] marginals, double[::1] slopes, int threads,
@@ -228,13 +267,15 @@ cdef double secant_part(
     const double[::1] marginals, double[::1] slopes, int part, int parts,
 ) noexcept nogil:
     cdef Py_ssize_t j
-    cdef double cut, rise, secant, worst = 0
+    cdef double cut, rise, worst = 0
+    cdef double choices[2]
+    cdef bint far
     for j in range(edge(slopes.shape[0], part, parts), edge(slopes.shape[0], part + 1, parts)):
         cut, rise = responses[j] - feasible[j], marginals[j] - route_prices[j]
-        if fabs(rise) > 1e-4 * route_prices[j] and cut != 0:
-            secant = cut / rise
-            if 0 < secant < INFINITY:
-                slopes[j] = secant
+        # Chosen by index, because a branch here would go either way at random.
+        choices[0], choices[1] = slopes[j], cut / rise
+        far = fabs(rise) > 1e-4 * route_prices[j]
+        slopes[j] = choices[far & (choices[1] > 0) & (choices[1] < INFINITY)]
         if fabs(cut) > worst * responses[j] and fabs(rise) > worst * route_prices[j]:
             worst = min(fabs(cut) / responses[j], fabs(rise) / route_prices[j])
     return worst

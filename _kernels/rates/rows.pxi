@@ -63,24 +63,54 @@ cdef class Rows:
     cdef void gather_part(
         self, const int64_t[::1] rows, const double[::1] v, double[::1] out, Py_ssize_t first, Py_ssize_t last
     ) noexcept nogil:
-        cdef Py_ssize_t i, k, stop
-        cdef double a, b, c, d
+        cdef Py_ssize_t i
         for i in range(first, last):
-            k, stop = self.starts[rows[i]], self.starts[rows[i] + 1]
-            a = b = c = d = 0
-            if self.weighted:
-                for k in range(k, stop):
-                    a += self.shares[k] * v[self.columns[k]]
-            else:
-                while k + 4 <= stop:
-                    a += v[self.columns[k]]
-                    b += v[self.columns[k + 1]]
-                    c += v[self.columns[k + 2]]
-                    d += v[self.columns[k + 3]]
-                    k += 4
-                for k in range(k, stop):
-                    a += v[self.columns[k]]
-            out[i] = (a + b) + (c + d)
+            out[i] = self.row_times(rows[i], v)
+
+    cdef inline double row_times(self, Py_ssize_t row, const double[::1] v) noexcept nogil:
+        cdef Py_ssize_t k = self.starts[row], stop = self.starts[row + 1]
+        cdef double a = 0, b = 0, c = 0, d = 0
+        if self.weighted:
+            for k in range(k, stop):
+                a += self.shares[k] * v[self.columns[k]]
+            return a
+        if stop - k >= 16:
+            while k + 4 <= stop:
+                a += v[self.columns[k]]
+                b += v[self.columns[k + 1]]
+                c += v[self.columns[k + 2]]
+                d += v[self.columns[k + 3]]
+                k += 4
+        for k in range(k, stop):
+            a += v[self.columns[k]]
+        return (a + b) + (c + d)
+
+    def gather_unless_harmless(
+        self, const int64_t[::1] rows, const double[::1] v, double[::1] out, double[::1] ceiling,
+        double growth, const double[::1] harmless, int threads,
+    ):
+        """As `gather`, but growth × a row's `ceiling` will do if below harmless[i]. Updates `ceiling`."""
+        cdef int t, parts = count_parts(self.entries // 4, threads)
+        with nogil:
+            for t in prange(parts, num_threads=parts):
+                self.screen_part(rows, v, out, ceiling, growth, harmless, t, parts)
+
+    cdef void screen_part(
+        self, const int64_t[::1] rows, const double[::1] v, double[::1] out, double[::1] ceiling,
+        double growth, const double[::1] harmless, int part, int parts,
+    ) noexcept nogil:
+        cdef Py_ssize_t doubtful[256]
+        cdef Py_ssize_t start, i, k, count, last = edge(rows.shape[0], part + 1, parts)
+        for start in range(edge(rows.shape[0], part, parts), last, 256):
+            count = 0
+            for i in range(start, min(start + 256, last)):
+                out[i] = growth * ceiling[rows[i]]
+                ceiling[rows[i]], doubtful[count] = out[i], i
+                count += not out[i] < harmless[i]
+            for k in range(count):
+                i = doubtful[k]
+                out[i] = self.row_times(rows[i], v)
+                ceiling[rows[i]] = out[i]
 
     def gather_max(self, const int64_t[::1] rows, const double[::1] v, double[::1] out):
         """out[i] = the largest share × v in row rows[i], or 0."""

@@ -122,3 +122,25 @@ cdef void add_products(
                     columns[end] = other
                     end += 1
                 values[place[part, other]] += term * transpose.shares[e] if matrix.weighted else term
+
+
+def by_length(const int64_t[::1] rows, const int64_t[::1] lengths):
+    """`rows` with short ones sorted by length within windows, so that loops over them are predictable."""
+    result = np.empty(rows.shape[0], np.int64)
+    cdef int64_t[::1] out = result
+    cdef Py_ssize_t place[34]
+    cdef Py_ssize_t window, i, first, last, length
+    with nogil:
+        for window in range((rows.shape[0] + 511) // 512):
+            first, last = 512 * window, min(512 * (window + 1), rows.shape[0])
+            for i in range(34):
+                place[i] = 0
+            for i in range(first, last):
+                place[min(lengths[rows[i]], 32) + 1] += 1
+            for i in range(32):
+                place[i + 1] += place[i]
+            for i in range(first, last):
+                length = min(lengths[rows[i]], 32)
+                out[first + place[length]] = rows[i]
+                place[length] += 1
+    return result

@@ -152,7 +152,8 @@ class ShardedFlows:
     def traffic(self) -> Vector:
         return _total(self.ask("traffic"))
 
-    def back_off(self, load: Vector, others: Indices) -> Vector:
+    def back_off(self, load: Vector, others: Indices, harmless: Vector | None = None) -> Vector:
+        # No shard can tell what is harmless without the others, so all give their exact traffic.
         return _total(self.ask("back_off", load, others))
 
     def back_off_further(self, links: Indices, load: Vector) -> None:

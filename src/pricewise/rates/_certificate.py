@@ -15,9 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels.routes import dot
 from .._result import Status
 from .._types import Indices, Vector
+from ..linalg.cg import dot
 from ._flows import Flows
 from ._links import Links
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import spread
-from .._kernels.responses import response_distance, secant_slopes
+from .._kernels.responses import growth_since, response_distance, secant_slopes
 from .._kernels.routes import Hessian, Lanes, couplings, find_partners
 from .._types import Indices, Vector
 from ._curves import Curves, PowerCurves
@@ -20,6 +20,7 @@ from ._matrix import row_lengths, with_shares
 from ._network import Network
 
 _NONE = np.empty(0, np.int64)
+_SCREENED_FROM = 200  # links
 
 
 class Survey(NamedTuple):
@@ -50,7 +51,7 @@ class Flows:
 
     def __init__(self, network: Network, threads: int) -> None:
         self.network, self.rows, self.threads = network, network.rows, threads
-        self._all_links = np.arange(self.rows.height)
+        self._ceiling: Vector | None = None
         count = self.rows.width
         self.route_prices, self.responses, self.slopes = np.empty(count), np.empty(count), np.empty(count)
         self.feasible, self.marginals, self.kept = np.empty(count), np.empty(count), np.zeros(count)
@@ -68,10 +69,11 @@ class Flows:
     def census(self) -> tuple[Indices, Vector | None]:
         """For every link, its number of flows and, if there are minimum rates, the traffic they make."""
         low = self.network.min_rate
-        reserved = (
-            self._traffic(self._all_links, spread(low, self.rows.width)) if np.count_nonzero(low) else None
+        if not np.count_nonzero(low):
+            return row_lengths(self.rows), None
+        return row_lengths(self.rows), self._traffic(
+            np.arange(self.rows.height), spread(low, self.rows.width)
         )
-        return row_lengths(self.rows), reserved
 
     def open(self, links: Indices, spare: Vector, ceiling: float) -> Survey:
         """Bound each rate, given the `spare` capacity of the `links` that have a limit.
@@ -148,6 +150,8 @@ class Flows:
         """Lay out the routes over these links. All other links have a price of zero."""
         vars(self).pop("lanes", None)  # the old layout goes first, to keep the peak of memory low
         self.lanes = Lanes(self.rows, links, self.threads)
+        if self._ceiling is not None:
+            self._ceiling[links] = np.inf
 
     def link_sums(self, per_flow: Vector, squared: bool = False) -> Vector:
         """R `per_flow`; if `squared`, with R's entries squared."""
@@ -172,10 +176,23 @@ class Flows:
         """The traffic of the last responses."""
         return self.link_sums(self.responses)
 
-    def back_off(self, load: Vector, others: Indices) -> Vector:
-        """Divide each response by the worst load on its route. Returns the traffic on `others`."""
+    def back_off(self, load: Vector, others: Indices, harmless: Vector | None = None) -> Vector:
+        """Divide each response by the worst load on its route. Returns the traffic on `others`.
+
+        Where that is sure to be below `harmless`, it may return just a ceiling: no link's traffic has
+        grown by more than the flow that has grown most.
+        """
         self.lanes.back_off(load, self.responses, self.curves.room, self.feasible)
-        return self._traffic(others, self.feasible)
+        if harmless is None or len(others) < _SCREENED_FROM:
+            self._ceiling = None
+            return self._traffic(others, self.feasible)
+        if self._ceiling is None:
+            self._ceiling, self._watched = np.full(self.rows.height, np.inf), self.feasible.copy()
+        traffic, growth = np.empty(len(others)), growth_since(self._watched, self.feasible)
+        self.rows.gather_unless_harmless(
+            others, self.feasible, traffic, self._ceiling, growth, harmless, self.threads
+        )
+        return traffic
 
     def back_off_further(self, links: Indices, load: Vector) -> None:
         """Back off from overloaded links outside the focus as well."""
@@ -230,7 +247,8 @@ class Flows:
         surplus = curves.respond(q, best, marginals, threads)
         utility, scale = curves.evaluate(self.kept, marginals, threads)
         distance = response_distance(self.kept, best, self.network.min_rate, marginals, q, curves.elasticity)
-        return Audit(self._traffic(self._all_links, self.kept), utility, scale, surplus, distance)
+        traffic = self._traffic(np.arange(self.rows.height), self.kept)
+        return Audit(traffic, utility, scale, surplus, distance)
 
     def price_reach(self, links: Indices) -> Vector:
         """After `audit`: the most that a unit of each link's price adds, relatively, to a route's price."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._checks import labels
+from .._kernels.routes import by_length
 from .._types import Indices, Names, Vector
 
 EPSILON = float(np.finfo(np.float64).eps)
@@ -32,7 +33,7 @@ class Links:
     Attributes
     ----------
     spare : the capacity above the minimum rates; exactly 0 where they fill it to within rounding
-    limiting : links with flows and a finite capacity; they are `full` or `live`
+    limiting : links with flows and a finite capacity, in the kernels' best order; they are `full` or `live`
     overfull : links that the minimum rates overfill
     rounding : the largest relative error that a link's traffic can have
     """
@@ -45,7 +46,7 @@ class Links:
             self.spare = capacity - reserved
             self.spare[np.abs(self.spare) <= EPSILON * (counts + 4) * reserved] = 0
             self.overfull = np.flatnonzero(self.spare < 0)
-        self.limiting = self.live = ((counts > 0) & (capacity < np.inf)).nonzero()[0]
+        self.limiting = self.live = by_length(((counts > 0) & (capacity < np.inf)).nonzero()[0], counts)
         if np.count_nonzero(self.spare) < len(capacity):
             filled = self.spare[self.limiting] == 0
             self.full, self.live = self.limiting[filled], self.limiting[~filled]

@@ -4,13 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels.routes import dot, rescale_prices
+from .._kernels.routes import rescale_prices
 from .._types import Indices, Vector
+from ..linalg.cg import dot
 from ._certificate import Judge
 from ._flows import Flows, Survey
 from ._links import Links
 
 _NONE: Indices = np.empty(0, np.int64)
+BUSY = 0.8  # the least load at which a link with no price is worth a place in the focus
 # For each opening sweep: the power of the load, in units of α, and the load below which a link drops out.
 _SWEEPS = ((1.0, 0.0), (1.5, 0.35), (1.5, 0.5), (1.5, 0.6), (1.5, 0.65), (1.0, 0.7))
 
@@ -22,7 +24,7 @@ class Settlement(NamedTuple):
     scale: float
     gap: float
     distance: float
-    other_load: Vector  # of the links outside the focus, before any further back-off
+    other_load: Vector  # of the links outside the focus, before any further back-off; exact from BUSY up
     overloaded: bool  # whether one of those was
 
 
@@ -42,13 +44,13 @@ class Market:
         if watch_others and len(focus) < len(live):
             outside = np.ones(len(self.links.spare), bool)
             outside[focus] = False
-            others = live[outside[live]]
+            others = live.compress(outside.take(live))
         self.focus, self.others = focus, others
-        self.spare = self.links.spare[focus]
-        self._per_spare, self._per_other_spare = (
-            self._safety / self.spare,
-            self._safety / self.links.spare[others],
-        )
+        self.spare = self.links.spare.take(focus)
+        self._per_spare = self._safety / self.spare
+        self._harmless = self.links.spare.take(others)
+        self._per_other_spare = self._safety / self._harmless
+        self._harmless *= BUSY
         self.entries = int(self.links.counts[focus].sum())
         self.flows.focus(focus)
 
@@ -64,7 +66,7 @@ class Market:
 
     def settle(self, prices: Vector, bound: float, traffic: Vector) -> Settlement:
         """Back the responses off to feasible rates (Boyd et al., eq. 19), and offer them to the judge."""
-        load = self.flows.back_off(traffic * self._per_spare, self.others)
+        load = self.flows.back_off(traffic * self._per_spare, self.others, self._harmless)
         load *= self._per_other_spare
         over = load > 1
         if overloaded := bool(np.count_nonzero(over)):

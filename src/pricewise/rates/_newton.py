@@ -13,7 +13,7 @@ from .._driver import Driver, Steps
 from .._kernels.routes import PriceStep
 from .._types import Indices, Vector
 from ._certificate import RESIDUAL_FACTOR
-from ._market import Market, Settlement
+from ._market import BUSY, Market, Settlement
 
 _PATIENCE = 12  # iterations without halving the gap or the distance
 _LENGTHS = (1.0, 0.5, 0.25, 0.1, 1e-2, 1e-3, 1e-4, 1e-6, 0.0)
@@ -27,7 +27,8 @@ _ENTRIES_BETWEEN_CHECKS = 30_000_000
 def newton(market: Market, driver: Driver, start: Vector | None) -> Steps:
     """Steps from the `start` prices of all links, or from opening prices. Returns when it stalls."""
     method = _Newton(market, driver, start)
-    best_gap = best_distance = last_distance = math.inf
+    best_gap = best_distance = math.inf
+    last = Settlement(0, 0, math.inf, math.inf, np.empty(0), False)
     waited = 0
     while waited <= _PATIENCE:
         state = method.settle()
@@ -39,7 +40,10 @@ def newton(market: Market, driver: Driver, start: Vector | None) -> Steps:
         if state.distance < best_distance / 2:
             best_distance, waited = state.distance, 0
         method.refocus(state)
-        slow, last_distance = method.length < 1 or state.distance > 0.6 * last_distance, state.distance
+        slow = method.length < 1 or (
+            state.distance > 0.6 * last.distance and not 1e-13 < state.gap < last.gap / 8
+        )
+        last = state
         if slow and state.distance > RESIDUAL_FACTOR * driver.tol and method.clear():
             state = method.settle()
         method.find_step(state)
@@ -87,14 +91,14 @@ class _Newton:
         market = self.market
         if not state.overloaded and (market.entries < _DROPPING_FROM or state.gap < 1e-5):
             return
-        counts, busy = market.links.counts, 1 - min(0.2, max(0.01, 3 * state.gap))
-        stay = market.focus[(self.prices > 0) | (self.traffic > busy * market.spare)]
-        if not state.overloaded and counts[stay].sum() > 0.8 * market.entries:
+        counts, busy = market.links.counts, max(BUSY, 1 - max(0.01, 3 * state.gap))
+        stay = market.focus.compress((self.prices > 0) | (self.traffic > busy * market.spare))
+        if not state.overloaded and counts.take(stay).sum() > 0.8 * market.entries:
             return
         chosen = np.zeros(len(counts), bool)
-        chosen[stay] = chosen[market.others[state.other_load > busy]] = True
+        chosen[stay] = chosen[market.others.compress(state.other_load > busy)] = True
         prices = market.judge.all_prices(market.focus, self.prices)
-        self._set_focus(chosen.nonzero()[0])
+        self._set_focus(market.links.live.compress(chosen.take(market.links.live)))
         self.prices, self.traffic = prices[market.focus], self.flows.traffic()
 
     def clear(self) -> bool:
@@ -191,4 +195,4 @@ def _renumbered(partners: Indices, old: Indices, new: Indices, links: int) -> In
 def _fits_single(curvature: Vector) -> bool:
     """Whether the links that respond at all lie well within the range of single precision."""
     top = curvature.max()
-    return bool(top > 0 and not ((curvature > 0) & (curvature < 1e-10 * top)).any())
+    return bool(top > 0 and np.count_nonzero(curvature > 1e-10 * top) == np.count_nonzero(curvature > 0))

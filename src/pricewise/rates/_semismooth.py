@@ -14,8 +14,9 @@ from scipy.sparse.linalg import MatrixRankWarning, spsolve
 
 from .._checks import spread
 from .._driver import Driver, Steps
-from .._kernels.routes import dot, transposed
+from .._kernels.routes import transposed
 from .._types import Vector
+from ..linalg.cg import dot
 from ._market import Market
 from ._matrix import submatrix
 from ._roots import decreasing_roots
