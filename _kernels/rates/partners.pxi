@@ -49,12 +49,13 @@ cdef double likest(
     cdef double terms[CONSULTED + 1]
     cdef int32_t flows[CONSULTED + 1]
     cdef Py_ssize_t k, n, at, stop, other, count = 0, met = 0, base = part * lanes.stride()
-    cdef double term, likeness, sampled = 0, best = LEAST_LIKENESS
+    cdef double term, share, likeness, sampled = 0, best = LEAST_LIKENESS
     at, stop = matrix.starts[rows[i]], matrix.starts[rows[i] + 1]
     if stop - at <= CONSULTED:
         for k in range(at, stop):
             terms[count], flows[count] = slopes[matrix.columns[k]], matrix.columns[k]
-            count += terms[count] > 0.1 * curvature[i]
+            share = matrix.shares[k] if matrix.weighted else 1.0
+            count += terms[count] * share * share * CONSULTED > curvature[i]
     else:
         for k in range(at, stop):
             term, n = slopes[matrix.columns[k]], count

@@ -9,8 +9,8 @@ import numpy as np
 
 cdef enum:
     MOST_PARTS = 64
-    # Two threads were measured to break even near this many matrix entries each.
-    ENTRIES_PER_PART = 12000
+    # With fewer matrix entries each, two threads were measured to gain nothing over one.
+    ENTRIES_PER_PART = 20000
 
 
 cdef inline int count_parts(Py_ssize_t entries, int threads) noexcept nogil:

@@ -30,21 +30,22 @@ cdef class Rows:
     cdef int split(self, const int64_t[::1] rows, int threads, bint copies, Py_ssize_t* edges) noexcept nogil:
         """Cut `rows` into parts of equal work. With `copies`, each part must earn a vector of its own."""
         cdef Py_ssize_t i, work = 0, done = 0, count = rows.shape[0]
+        cdef Py_ssize_t stride = 1 if count < 4096 else 13  # a sample tells the work well enough
         cdef int t = 1, parts = 1
         edges[0] = 0
         if count_parts(self.entries, threads) > 1:
-            for i in range(count):
-                work += self.starts[rows[i] + 1] - self.starts[rows[i]] + 4
+            for i in range(count // stride):
+                work += stride * (self.starts[rows[stride * i] + 1] - self.starts[rows[stride * i]] + 4)
             parts = count_parts(work, threads)
             if copies:
                 parts = <int>max(1, min(parts, work // (self.width + 1)))
-            for i in range(count):
+            for i in range(count // stride):
                 if t == parts:
                     break
                 if done >= edge(work, t, parts):
-                    edges[t] = i
+                    edges[t] = stride * i
                     t += 1
-                done += self.starts[rows[i] + 1] - self.starts[rows[i]] + 4
+                done += stride * (self.starts[rows[stride * i] + 1] - self.starts[rows[stride * i]] + 4)
         edges[t] = count
         return t
 

@@ -96,9 +96,11 @@ def test_custom_arguments_follow_their_flows():
     assert_allclose(problem.solve().x, [1, 3, 4], rtol=1e-6)
 
 
-def test_a_warm_solve_takes_fewer_iterations():
+def test_a_warm_solve_asks_the_flows_fewer_times():
     routes, _, weight = data = pw.gallery.backbone("gabriel/100/0", 20_000)
     problem = data.problem()
     last = problem.solve()
     problem.update(remove=range(200), add=routes[:, 200:400], utility=Log(weight[200:400]))
-    assert problem.solve(warm_start=last).iterations < problem.solve().iterations
+    warm, cold = problem.solve(warm_start=last), problem.solve()
+    assert warm.success
+    assert warm.history["evaluations"][-1] < 0.7 * cold.history["evaluations"][-1]

@@ -7,7 +7,8 @@ from numpy.testing import assert_allclose
 from scipy.optimize import nnls
 
 import pricewise as pw
-from pricewise._kernels.routes import Lanes, PriceStep, couplings, find_partners
+from pricewise._kernels.responses import growth_since
+from pricewise._kernels.routes import Lanes, PriceStep, by_length, couplings, find_partners
 from pricewise.kernels import Routes, rate_responses
 from pricewise.rates._matrix import routing_rows
 from pricewise.utilities import AlphaFair, Log, Quadratic
@@ -145,3 +146,21 @@ def test_arguments_are_checked():
 def test_custom_responses_need_no_maximum_rate():
     custom = pw.utilities.Custom(np.log, lambda x: 1 / x, lambda x: -1 / x**2)
     assert_allclose(rate_responses(custom, [1e-9, 4]), [[1e9, 0.25], [1e18, 1 / 16]])
+
+
+def test_screening_gives_ceilings_only_where_they_are_harmless():
+    rng = np.random.default_rng(0)
+    matrix = random_matrix(30_000, 20_000, 10, False, rng)
+    rows, before = routing_rows(matrix), rng.uniform(0.5, 1, 20_000)
+    links, after = (
+        by_length(np.arange(30_000), np.diff(rows.starts_array)),
+        before * rng.uniform(0.5, 1.2, 20_000),
+    )
+    assert np.array_equal(np.sort(links), np.arange(30_000))
+    ceiling, growth, out = matrix @ before, (after / before).max(), np.empty(30_000)
+    expected = np.where(growth * ceiling < 6, growth * ceiling, matrix @ after)
+    assert growth_since(before, after) == pytest.approx(growth)
+    assert np.array_equal(before, after)
+    rows.gather_unless_harmless(links, after, out, ceiling, growth, np.full(30_000, 6.0), 2)
+    assert_allclose(out, expected[links])
+    assert_allclose(ceiling, expected)

@@ -153,3 +153,9 @@ def test_a_linear_flow_on_every_link_makes_nothing_dense():
     result = case.problem().solve()
     assert_optimal(case, result)
     assert result.objective == pytest.approx(60_000, rel=2e-8)
+
+
+@pytest.mark.parametrize("limit", range(1, 5))
+def test_every_iterate_of_a_large_solve_is_feasible(limit):
+    data = pw.gallery.random_routes(6000)
+    assert_feasible(Case(*data), data.problem(0.5).solve(max_iter=limit).x)

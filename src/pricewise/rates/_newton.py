@@ -40,9 +40,8 @@ def newton(market: Market, driver: Driver, start: Vector | None) -> Steps:
         if state.distance < best_distance / 2:
             best_distance, waited = state.distance, 0
         method.refocus(state)
-        slow = method.length < 1 or (
-            state.distance > 0.6 * last.distance and not 1e-13 < state.gap < last.gap / 8
-        )
+        steady = state.distance <= 0.6 * last.distance or 1e-13 < state.gap < last.gap / 8
+        slow = method.length < 1 or not steady or (state.overloaded and state.gap > 0.1)
         last = state
         if slow and state.distance > RESIDUAL_FACTOR * driver.tol and method.clear():
             state = method.settle()
@@ -135,7 +134,7 @@ class _Newton:
         accuracy = min(0.2, max(math.sqrt(gap), 0.1 * distance))
         worst_accuracy = 10 * accuracy
         if accuracy * gap < 100 * tol:  # near enough to aim at the end
-            accuracy, worst_accuracy = min(0.2, 0.5 * tol / gap), 0.1 * distance
+            accuracy, worst_accuracy = min(0.2, 0.3 * tol / gap), 0.1 * distance
         if self.market.entries < _EXACT_BELOW:
             accuracy = min(accuracy, 1e-4)
         curvature, fine = self.flows.curvature(), 0.5 * RESIDUAL_FACTOR * tol
