@@ -87,7 +87,7 @@ def test_ctrl_c_in_an_inner_solve_stops_the_outer_one():
     assert (result.status, result.iterations) == ("stopped", 1)
 
 
-def test_a_time_limit_ends_an_iteration_midway():
+def test_time_in_the_callback_counts_against_the_limit():
     result = PROBLEM.solve("semismooth", time_limit=0.2, callback=lambda progress: time.sleep(0.25))
     assert result.status == "time_limit"
     assert result.iterations <= 1

@@ -175,7 +175,7 @@ class Crew:
         farewells = []
         try:
             if self._client.status == "running":
-                farewells = [line.dismiss() for line in lines if line.reached]
+                farewells = [line.dismiss() for line in lines]
                 wait(farewells, _FAREWELL)
         finally:
             for farewell in farewells:

@@ -39,7 +39,7 @@ class Line:
     def __init__(self, client: Any, address: str, threads: int) -> None:
         self.address, self.threads = address, threads
         self.call: Future[bytes] | None = None
-        self.reached = False
+        self.reached = self._dismissed = False
         self._client, self._direct = client, client.direct_to_workers is not False
         self._as_frame = require("distributed.protocol", "cluster").to_serialize
         key = f"pricewise-{uuid.uuid4().hex}"
@@ -54,6 +54,8 @@ class Line:
     async def _call(self, message: bytes) -> bytes:
         if not self.reached:
             await self._reach()
+        if self._dismissed:
+            raise Lost
         return await self._ask("call", message if len(message) < _INLINE_BYTES else self._as_frame(message))
 
     async def _reach(self) -> None:
@@ -92,7 +94,13 @@ class Line:
 
     def dismiss(self) -> Future[None]:
         """Ask the host to stop work and let go of its pieces."""
-        return launch(self._client, self._ask("close"))
+        return launch(self._client, self._dismiss())
+
+    async def _dismiss(self) -> None:
+        # This shares a loop with `_call`, so a host is either told to stop or never given work.
+        self._dismissed = True
+        if self.reached:
+            await self._ask("close")
 
     def drop(self) -> None:
         """Give up the call, and have the scheduler forget the host."""
