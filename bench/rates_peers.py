@@ -101,13 +101,14 @@ def ipopt_solver(data, **options):
         "jac_d_constant": "yes",
         "bound_relax_factor": 0,
     }
+    traffic = ca.densify(routes @ x)  # an unused link would leave a hole
     derivatives = {
-        "jac_g": ca.Function("jac_g", [x, nothing], [routes @ x, ca.MX(routes)]),
+        "jac_g": ca.Function("jac_g", [x, nothing], [traffic, ca.MX(routes)]),
         "hess_lag": ca.Function(
             "hess_lag", [x, nothing, sigma, multipliers], [ca.diag(sigma * weight / x**2)]
         ),
     }
-    model = {"x": x, "f": -ca.dot(weight, ca.log(x)), "g": routes @ x}
+    model = {"x": x, "f": -ca.dot(weight, ca.log(x)), "g": traffic}
     return ca.nlpsol(
         "rates", "ipopt", model, {"print_time": False, "ipopt": settings | options, **derivatives}
     )

@@ -14,7 +14,7 @@ from ._links import Links
 _NONE: Indices = np.empty(0, np.int64)
 BUSY = 0.8  # the least load at which a link with no price is worth a place in the focus
 # For each opening sweep: the power of the load, in units of α, and the load below which a link drops out.
-_SWEEPS = ((1.0, 0.15), (1.5, 0.35), (1.5, 0.5), (1.5, 0.65), (1.5, 0.7), (1.0, 0.8))
+_SWEEPS = ((1.0, 0.0), (1.5, 0.2), (1.5, 0.4), (1.5, 0.6), (1.5, 0.7), (1.0, 0.8))
 
 
 class Settlement(NamedTuple):
