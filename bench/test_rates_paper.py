@@ -30,10 +30,10 @@ def contestants(data):
     return figures
 
 
-@pytest.mark.parametrize("count", [100])
-def test_performance_profiles(count, benchmark, report, plots):
+def test_performance_profiles(request, benchmark, report, plots):
     import matplotlib.pyplot as plt
 
+    count = 100 if request.config.getoption("large") else 10
     runs = benchmark.pedantic(lambda: [contestants(pw.gallery.bernoulli(seed=seed)) for seed in range(count)])
     figures = {name: np.array([run[name] for run in runs], float) for name in runs[0]}
     assert all(np.isfinite(figures[name]).all() for name in METHODS)
@@ -48,7 +48,7 @@ def test_performance_profiles(count, benchmark, report, plots):
     picture, panels = plt.subplots(1, 3, figsize=(12, 3.6), layout="constrained")
     for k, (panel, measure) in enumerate(zip(panels, MEASURES, strict=True)):
         pw.plot.performance_profile({name: values[:, k] for name, values in figures.items()}, ax=panel)
-        panel.set_title(measure)
+        panel.set(title=measure, xlabel="ratio to the best solver")
     picture.savefig(plots / "paper-profiles.png", dpi=90)
     plt.close(picture)
 

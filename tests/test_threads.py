@@ -8,7 +8,7 @@ import pytest
 import pricewise as pw
 from pricewise import _threads
 
-DATA = pw.gallery.random_routes(20_000)
+DATA = pw.gallery.random_routes(60_000)
 
 
 @pytest.mark.parametrize(

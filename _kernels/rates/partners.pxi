@@ -112,8 +112,12 @@ cdef void couple_part(
             b, b_stop = matrix.starts[rows[partner[i]]], matrix.starts[rows[partner[i]] + 1]
             while a < a_stop and b < b_stop:
                 one, other = matrix.columns[a], matrix.columns[b]
+                # Partners share most of their flows, so this branch is well predicted.
                 if one == other:
                     result += slopes[one] * (matrix.shares[a] * matrix.shares[b] if matrix.weighted else 1.0)
-                a += one <= other
-                b += other <= one
+                    a += 1
+                    b += 1
+                else:
+                    a += one < other
+                    b += other < one
         out[i] = result

@@ -201,7 +201,7 @@ cdef class PowerFamily:
                             fall += share * share * z / (alpha * q)
                     error = fabs(traffic / spare[i] - 1)
                     if attempt == 0:
-                        enough = min(1e-3, 1e-2 * error + 1e-14)
+                        enough = min(2e-2, 0.1 * error + 1e-14)
                     if error < enough or (price == 0 and traffic < spare[i]):
                         break
                     if traffic > spare[i]:

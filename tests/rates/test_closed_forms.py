@@ -132,7 +132,7 @@ def test_alpha_next_to_one_is_nearly_the_logarithm(alpha):
 
 
 @pytest.mark.parametrize(
-    "data", [pw.gallery.random_routes(20_000), pw.gallery.fat_tree(16, 20_000)], ids=["random", "fat tree"]
+    "data", [pw.gallery.random_routes(60_000), pw.gallery.fat_tree(16, 50_000)], ids=["random", "fat tree"]
 )
 def test_problems_large_enough_for_threads_and_single_precision(data):
     result = data.problem().solve(threads=2)

@@ -20,6 +20,9 @@ from ._matrix import row_lengths, with_shares
 from ._network import Network
 
 _NONE = np.empty(0, np.int64)
+# On fewer entries a solve was measured to gain nothing from threads, and to lose half its speed to them
+# while BLAS's threads still spin after the caller's last NumPy product.
+_THREADED_FROM = 250_000
 _SCREENED_FROM = 200  # links
 
 
@@ -50,7 +53,8 @@ class Flows:
     lanes: Lanes
 
     def __init__(self, network: Network, threads: int) -> None:
-        self.network, self.rows, self.threads = network, network.rows, threads
+        self.network, self.rows = network, network.rows
+        self.threads = threads if self.rows.entries >= _THREADED_FROM else 1
         self._ceiling: Vector | None = None
         count = self.rows.width
         self.route_prices, self.responses, self.slopes = np.empty(count), np.empty(count), np.empty(count)

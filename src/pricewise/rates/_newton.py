@@ -18,6 +18,7 @@ from ._market import BUSY, Market, Settlement
 _PATIENCE = 12  # iterations without halving the gap or the distance
 _LENGTHS = (1.0, 0.5, 0.25, 0.1, 1e-2, 1e-3, 1e-4, 1e-6, 0.0)
 _EXACT_BELOW = 2000  # entries; on fewer, products cost less than the Python around them
+_MANY_FLOWS = 30  # on the mean link
 _PARTNERS_FROM = 30  # links; on fewer, conjugate gradients end in a few steps anyway
 _SINGLE_FROM = 3000  # links; fewer fit the fastest cache in double precision too
 _DROPPING_FROM = 20_000  # entries; on fewer, a new layout costs more than it saves
@@ -53,28 +54,32 @@ class _Newton:
     def __init__(self, market: Market, driver: Driver, start: Vector | None) -> None:
         self.market, self.flows, self.driver = market, market.flows, driver
         self.partners: Indices | None = None
-        if start is None:
-            focus, self.prices = market.opening_prices(drop=True)
+        live = market.links.live
+        if start is not None:
+            focus, self.prices = self._mend(start[live], 0.01, 0.95)
         else:
-            focus, self.prices = self._resume(start[market.links.live])
+            focus, self.prices = market.opening_prices(drop=True)
+            # Where links have many flows the sweeps drop some that matter, and a second layout is dear.
+            if market.links.counts.sum() > max(_MANY_FLOWS * len(live), _DROPPING_FROM):
+                focus, self.prices = self._mend(market.judge.all_prices(focus, self.prices)[live], 0.1, BUSY)
         self._set_focus(focus)
         self.bound, self.traffic = market.respond(self.prices)
         self.caution, self.products, self.length, self.easy = (
-            0.2 if start is None and market.entries >= _EXACT_BELOW else 0.05,
+            0.3 if start is None and market.entries >= _EXACT_BELOW else 0.05,
             0,
             1.0,
             True,
         )
 
-    def _resume(self, prices: Vector) -> tuple[Indices, Vector]:
-        """Mend the live links' old prices where the network has changed most, and pick the busy links."""
+    def _mend(self, prices: Vector, least: float, busy: float) -> tuple[Indices, Vector]:
+        """Clear the live links that are over `least` from balance, and pick the priced or `busy` ones."""
         live = self.market.links.live
         self.market.evaluations += 1
         load = self.flows.demand(live, prices) / self.market.links.spare[live]
-        if (cleared := self._cleared(live, prices, load, 0.01)) is not None:
+        if (cleared := self._cleared(live, prices, load, least)) is not None:
             prices = cleared
-        busy = (prices > 0) | (load > 0.95)
-        return live[busy], prices[busy]
+        chosen = (prices > 0) | (load > busy)
+        return live[chosen], prices[chosen]
 
     def _set_focus(self, focus: Indices) -> None:
         if self.partners is not None:
@@ -155,7 +160,7 @@ class _Newton:
         links are gone, and is not repeated.
         """
         market = self.market
-        cheap = market.entries > 30 * len(market.focus)
+        cheap = market.entries > _MANY_FLOWS * len(market.focus)
         if len(market.focus) < _PARTNERS_FROM or not (cheap or self.products):
             return
         if cheap and self.products > 15:
