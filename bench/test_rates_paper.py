@@ -1,7 +1,6 @@
 """The experiment of Bai and Raghunathan (2013, §V), with our default method added."""
 
 import numpy as np
-import pytest
 
 import pricewise as pw
 from bench.harness import duration, least_time
