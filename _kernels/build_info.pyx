@@ -1,15 +1,21 @@
-"""How the kernels were built."""
+"""How the kernels were built, and what their OpenMP runtime sees."""
 
 cdef extern from *:
     """
     #ifdef _OPENMP
     #include <omp.h>
-    #define PW_OPENMP (omp_get_num_procs() > 0)
+    #define PW_PROCESSORS omp_get_num_procs()
     #else
-    #define PW_OPENMP 0
+    #define PW_PROCESSORS 0
     #endif
     """
-    bint PW_OPENMP
+    int PW_PROCESSORS
+
+
+def openmp_cores():
+    """The cores that OpenMP's threads may use; 0 without OpenMP."""
+    return PW_PROCESSORS
+
 
 # The call also makes this module the one that loads the OpenMP runtime.
-OPENMP = PW_OPENMP
+OPENMP = openmp_cores() > 0

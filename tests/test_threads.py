@@ -1,5 +1,7 @@
 import multiprocessing
 import os
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -39,6 +41,14 @@ def test_affinity_limits_the_threads():
         assert _threads.kernel_threads(4) == 1
     finally:
         os.sched_setaffinity(0, allowed)
+
+
+@pytest.mark.skipif(not _threads.OPENMP, reason="needs OpenMP")
+@pytest.mark.parametrize("setting", [{"OMP_PROC_BIND": "true"}, {"OMP_PLACES": "threads"}], ids=str)
+def test_pinned_threads_keep_all_the_cores(setting):
+    script = "from pricewise._threads import kernel_threads; print(kernel_threads(999))"
+    said = subprocess.check_output([sys.executable, "-c", script], env=os.environ | setting)
+    assert int(said) == _threads.usable_cores()
 
 
 def test_concurrent_solves_of_one_problem_give_the_same_bits():

@@ -3,7 +3,7 @@
 import os
 
 from ._checks import whole_number
-from ._kernels.build_info import OPENMP
+from ._kernels.build_info import OPENMP, openmp_cores
 
 _forked = False
 
@@ -19,6 +19,8 @@ if hasattr(os, "register_at_fork"):
 
 def usable_cores() -> int:
     """The cores that this process may run on."""
+    if OPENMP and {"OMP_PROC_BIND", "OMP_PLACES", "GOMP_CPU_AFFINITY"} & os.environ.keys():
+        return openmp_cores()  # the runtime has pinned this thread to one of them
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 

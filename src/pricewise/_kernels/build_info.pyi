@@ -1,1 +1,3 @@
 OPENMP: bool
+
+def openmp_cores() -> int: ...
