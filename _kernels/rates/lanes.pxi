@@ -7,7 +7,6 @@
 
 cdef enum:
     LANES = 8
-    WINDOW = 2048
     LONGEST_SORTED = 1023
 
 cdef enum Job:

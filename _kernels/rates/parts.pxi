@@ -7,6 +7,20 @@ from libc.stdint cimport int32_t, int64_t
 
 import numpy as np
 
+cdef extern from *:
+    """
+    #ifdef __GNUC__
+    #define PW_KEEP_SCALAR() __asm__ volatile("")
+    #define PW_PREFETCH(address) __builtin_prefetch(address)
+    #else
+    #define PW_KEEP_SCALAR()
+    #define PW_PREFETCH(address)
+    #endif
+    """
+    # GCC builds vectors of scattered reads out of shuffles, which takes twice as long as plain loads.
+    void keep_scalar "PW_KEEP_SCALAR"() noexcept nogil
+    void prefetch "PW_PREFETCH"(const void* address) noexcept nogil
+
 cdef enum:
     MOST_PARTS = 64
     # With fewer matrix entries each, two threads were measured to gain nothing over one.

@@ -45,7 +45,8 @@ cdef class PriceStep:
     cdef double[::1] step, residual, search, image, ratio, pivot
     cdef int32_t[::1] child, parent
     cdef Py_ssize_t pairs
-    cdef double rho, energy, enough, enough_worst, next_revision, length
+    cdef readonly double enough_worst
+    cdef double rho, energy, enough, next_revision, length
     cdef double sums[MOST_PARTS]
     cdef bint stale
 

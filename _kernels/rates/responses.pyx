@@ -7,9 +7,9 @@ cimport cython
 from libc.math cimport exp, expm1, log, sqrt
 
 include "parts.pxi"
+include "logarithms.pxi"
 
 cdef enum:
-    BLOCK = 256  # sums are taken in blocks, which keeps their rounding error small
     FLOW_COST = 8  # a flow takes about as long as this many matrix entries
 
 cdef double NEAR_LOG = 1e-3
@@ -50,32 +50,28 @@ cdef inline double utility_of(double weight, double z, double alpha, double marg
     return marginal * z / (1 - alpha)
 
 
-cdef struct Total:
-    double done, block, product, weight
-    int count
-
-
-cdef inline void add_utility(
-    Total* sums, double weight, double z, double alpha, double marginal
+cdef inline void unpack(
+    const double[::1] compact, Py_ssize_t first, Py_ssize_t count, double* out
 ) noexcept nogil:
-    """Logarithms of equal weight are gathered in a product, so that most of them need not be taken."""
-    if alpha == 1 and weight == sums.weight and 1e-100 < z < 1e100:
-        sums.product *= z
-        if not 1e-100 < sums.product < 1e100:
-            flush(sums)
+    """Some flows' entries of a vector that may have just one for all."""
+    cdef Py_ssize_t k
+    if compact.shape[0] > 1:
+        for k in range(count):
+            out[k] = compact[first + k]
     else:
-        sums.block += utility_of(weight, z, alpha, marginal)
-        if sums.product == 1:
-            sums.weight = weight
-    sums.count += 1
-    if sums.count == BLOCK:
-        flush(sums)
+        for k in range(count):
+            out[k] = compact[0]
 
 
-cdef inline double flush(Total* sums) noexcept nogil:
-    sums.done += sums.block + sums.weight * log(sums.product)
-    sums.block, sums.product, sums.count = 0, 1, 0
-    return sums.done
+cdef inline double block_sum(double* terms, Py_ssize_t count) noexcept nogil:
+    """Adds one half of `terms` onto the other until one is left."""
+    cdef Py_ssize_t k, half
+    while count > 1:
+        half = count // 2
+        count -= half
+        for k in range(half):
+            terms[k] += terms[count + k]
+    return terms[0]
 
 
 @cython.final
@@ -86,7 +82,8 @@ cdef class PowerFamily:
     """
 
     cdef const double[::1] weight, alpha, shift, minimum, room
-    cdef Py_ssize_t size, each_alpha, each_shift, each_minimum
+    cdef Py_ssize_t size, each_alpha, each_shift
+    cdef bint logs
     cdef readonly double constant
     """What the sums leave out of the utility."""
 
@@ -96,7 +93,7 @@ cdef class PowerFamily:
         self.weight, self.alpha, self.shift, self.minimum, self.room = weight, alpha, shift, minimum, room
         self.size = self.weight.shape[0]
         self.each_alpha, self.each_shift = self.alpha.shape[0] > 1, self.shift.shape[0] > 1
-        self.each_minimum = self.minimum.shape[0] > 1
+        self.logs = self.size and not self.each_alpha and self.alpha[0] == 1
         if self.size and (self.each_alpha or 0 < fabs(self.alpha[0] - 1) < NEAR_LOG):
             for j in range(self.size):
                 a = self.alpha[j * self.each_alpha]
@@ -123,26 +120,70 @@ cdef class PowerFamily:
         self, const double[::1] route_prices, double[::1] rates, double[::1] slopes, bint whole, int part,
         int parts,
     ) noexcept nogil:
+        cdef Py_ssize_t block, first, count
+        cdef Py_ssize_t start = edge(self.size, part, parts), last = edge(self.size, part + 1, parts)
+        cdef double surplus = 0
+        cdef bint done
+        cdef double terms[BLOCK]
+        for block in range((last - start + BLOCK - 1) // BLOCK):
+            first = start + block * BLOCK
+            count = min(<Py_ssize_t>BLOCK, last - first)
+            done = self.logs and self.respond_by_logs(route_prices, rates, slopes, whole, first, count, terms)
+            if not done:
+                self.respond_by_powers(route_prices, rates, slopes, whole, first, count, terms)
+            if whole:
+                surplus += block_sum(terms, count)
+        return surplus
+
+    cdef void respond_by_powers(
+        self, const double[::1] route_prices, double[::1] rates, double[::1] slopes, bint whole,
+        Py_ssize_t first, Py_ssize_t count, double* terms,
+    ) noexcept nogil:
         cdef Py_ssize_t j
-        cdef double alpha, shift, weight, q, z, rate, marginal
-        cdef Total surplus = Total(0, 0, 1, 0, 0)
+        cdef double alpha, shift, weight, q, z, marginal
         cdef bint inside
-        for j in range(edge(self.size, part, parts), edge(self.size, part + 1, parts)):
+        for j in range(first, first + count):
             alpha, shift = self.alpha[j * self.each_alpha], self.shift[j * self.each_shift]
             weight, q = self.weight[j], route_prices[j]
             z = wanted(weight, q, alpha)
             inside = 0 < z - shift < self.room[j]
-            rate = min(max(z - shift, 0.0), self.room[j])
-            rates[j] = rate
+            rates[j] = min(max(z - shift, 0.0), self.room[j])
             if whole:
                 if inside:
                     slopes[j], marginal = z / (alpha * q), q
                 else:
-                    z = rate + shift
+                    z = rates[j] + shift
                     slopes[j], marginal = 0, marginal_of(weight, z, alpha)
-                surplus.block -= q * rate
-                add_utility(&surplus, weight, z, alpha, marginal)
-        return flush(&surplus)
+                terms[j - first] = utility_of(weight, z, alpha, marginal) - q * rates[j]
+
+    cdef bint respond_by_logs(
+        self, const double[::1] route_prices, double[::1] rates, double[::1] slopes, bint whole,
+        Py_ssize_t first, Py_ssize_t count, double* terms,
+    ) noexcept nogil:
+        """The same at α = 1, in loops without branches; false if some number is out of their range."""
+        cdef double z[BLOCK]
+        cdef double shift[BLOCK]
+        cdef Py_ssize_t k
+        cdef double wish, weight, q
+        unpack(self.shift, first, count, shift)
+        for k in range(count):
+            weight, q = self.weight[first + k], route_prices[first + k]
+            z[k] = weight / max(q, 0.0) if weight > 0 else 0.0
+        for k in range(count):
+            rates[first + k] = min(max(z[k] - shift[k], 0.0), self.room[first + k])
+        if not whole:
+            return True
+        for k in range(count):
+            wish, q = z[k] - shift[k], z[k] / route_prices[first + k]
+            slopes[first + k] = q if (0 < wish) & (wish < self.room[first + k]) else 0.0
+        for k in range(count):
+            wish = rates[first + k] + shift[k]
+            z[k] = wish if self.weight[first + k] > 0 else 1.0
+        if not logarithms(z, count):
+            return False
+        for k in range(count):
+            terms[k] = self.weight[first + k] * z[k] - route_prices[first + k] * rates[first + k]
+        return True
 
     def evaluate(self, const double[::1] rates, double[::1] marginals, int threads):
         """The marginal utilities. Returns Σ utility and Σ (minimum + rate) × marginal utility."""
@@ -160,18 +201,36 @@ cdef class PowerFamily:
     cdef double evaluate_part(
         self, const double[::1] rates, double[::1] marginals, double* scales, int part, int parts
     ) noexcept nogil:
-        cdef Py_ssize_t j
-        cdef double alpha, z, marginal, scale = 0
-        cdef Total utility = Total(0, 0, 1, 0, 0)
-        for j in range(edge(self.size, part, parts), edge(self.size, part + 1, parts)):
-            alpha, z = self.alpha[j * self.each_alpha], rates[j] + self.shift[j * self.each_shift]
-            marginal = marginal_of(self.weight[j], z, alpha)
-            marginals[j] = marginal
-            add_utility(&utility, self.weight[j], z, alpha, marginal)
-            if marginal < INFINITY:
-                scale += marginal * (rates[j] + self.minimum[j * self.each_minimum])
+        cdef Py_ssize_t k, block, first, count
+        cdef Py_ssize_t start = edge(self.size, part, parts), last = edge(self.size, part + 1, parts)
+        cdef double alpha, weight, marginal, spending, utility = 0, scale = 0
+        cdef double z[BLOCK]
+        cdef double terms[BLOCK]
+        for block in range((last - start + BLOCK - 1) // BLOCK):
+            first = start + block * BLOCK
+            count = min(<Py_ssize_t>BLOCK, last - first)
+            unpack(self.shift, first, count, z)
+            for k in range(count):
+                z[k] += rates[first + k]
+                terms[k] = z[k] if self.weight[first + k] > 0 else 1.0
+            if self.logs and logarithms(terms, count):
+                for k in range(count):
+                    weight = self.weight[first + k]
+                    marginal, terms[k] = weight / z[k], weight * terms[k]
+                    marginals[first + k] = marginal if weight > 0 else 0.0
+            else:
+                for k in range(count):
+                    weight, alpha = self.weight[first + k], self.alpha[(first + k) * self.each_alpha]
+                    marginals[first + k] = marginal_of(weight, z[k], alpha)
+                    terms[k] = utility_of(weight, z[k], alpha, marginals[first + k])
+            utility += block_sum(terms, count)
+            unpack(self.minimum, first, count, z)
+            for k in range(count):
+                spending = marginals[first + k] * (rates[first + k] + z[k])
+                terms[k] = spending if marginals[first + k] < INFINITY else 0.0
+            scale += block_sum(terms, count)
         scales[part] = scale
-        return flush(&utility)
+        return utility
 
     def clear_links(
         self, matrix, const int64_t[::1] links, const double[::1] spare, double[::1] prices,

@@ -1,7 +1,7 @@
 """The routing matrix in its two layouts, and the Newton step on the link prices."""
 
 cimport cython
-from libc.math cimport sqrt
+from libc.math cimport fabsf, sqrt
 from libc.stdint cimport uint16_t
 
 include "parts.pxi"
@@ -10,3 +10,4 @@ include "rows_editing.pxi"
 include "lanes.pxi"
 include "partners.pxi"
 include "price_step.pxi"
+include "relaxation.pxi"

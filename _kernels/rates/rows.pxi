@@ -1,5 +1,10 @@
 # A CSR matrix and its products. Products take a list of rows, and their row vectors follow that list.
 
+cdef enum:
+    WINDOW = 2048  # rows or columns are sorted by length within this many, which keeps neighbours near
+    CACHED_COLUMNS = 250000  # a longer vector is slow enough to reach that asking ahead pays
+    AHEAD = 3  # rows
+
 ctypedef fused wide:
     int32_t
     int64_t
@@ -66,7 +71,18 @@ cdef class Rows:
     ) noexcept nogil:
         cdef Py_ssize_t i
         for i in range(first, last):
+            if self.width > CACHED_COLUMNS and i + 4 * AHEAD < last:
+                self.fetch(rows[i + 4 * AHEAD], rows[i + 2 * AHEAD], &v[0])
             out[i] = self.row_times(rows[i], v)
+
+    cdef inline void fetch(self, Py_ssize_t later, Py_ssize_t sooner, const double* v) noexcept nogil:
+        """Ask for the columns of one row, and for what another needs of v if it is short."""
+        cdef Py_ssize_t k
+        prefetch(&self.columns[0] + self.starts[later])
+        if self.starts[sooner + 1] - self.starts[sooner] < 16:
+            for k in range(self.starts[sooner], self.starts[sooner + 1]):
+                keep_scalar()
+                prefetch(v + self.columns[k])
 
     cdef inline double row_times(self, Py_ssize_t row, const double[::1] v) noexcept nogil:
         cdef Py_ssize_t k = self.starts[row], stop = self.starts[row + 1]
@@ -77,12 +93,14 @@ cdef class Rows:
             return a
         if stop - k >= 16:
             while k + 4 <= stop:
+                keep_scalar()
                 a += v[self.columns[k]]
                 b += v[self.columns[k + 1]]
                 c += v[self.columns[k + 2]]
                 d += v[self.columns[k + 3]]
                 k += 4
         for k in range(k, stop):
+            keep_scalar()
             a += v[self.columns[k]]
         return (a + b) + (c + d)
 
@@ -154,6 +172,8 @@ cdef class Rows:
         for j in range(base, base + self.width):
             out[j] = 0
         for i in range(first, last):
+            if self.width > CACHED_COLUMNS and i + 4 * AHEAD < last:
+                self.fetch(rows[i + 4 * AHEAD], rows[i + 2 * AHEAD], &out[base])
             value = v[i]
             if value == 0:
                 continue

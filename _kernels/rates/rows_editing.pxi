@@ -131,8 +131,8 @@ def by_length(const int64_t[::1] rows, const int64_t[::1] lengths):
     cdef Py_ssize_t place[34]
     cdef Py_ssize_t window, i, first, last, length
     with nogil:
-        for window in range((rows.shape[0] + 511) // 512):
-            first, last = 512 * window, min(512 * (window + 1), rows.shape[0])
+        for window in range((rows.shape[0] + WINDOW - 1) // WINDOW):
+            first, last = WINDOW * window, min(WINDOW * (window + 1), rows.shape[0])
             for i in range(34):
                 place[i] = 0
             for i in range(first, last):

@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 from scipy.optimize import nnls
 
 import pricewise as pw
-from pricewise._kernels.responses import growth_since
-from pricewise._kernels.routes import Lanes, PriceStep, by_length, couplings, find_partners
+from pricewise._kernels.responses import PowerFamily, growth_since
+from pricewise._kernels.routes import Lanes, PriceStep, Relaxation, by_length, couplings, find_partners
 from pricewise.kernels import Routes, rate_responses
 from pricewise.rates._matrix import routing_rows
 from pricewise.utilities import AlphaFair, Log, Quadratic
@@ -59,12 +59,13 @@ def test_large_products_match_scipy_on_two_threads(shape, weighted):
 
 
 @pytest.mark.parametrize("weighted", [False, True])
-def test_products_over_some_rows(weighted):
+@pytest.mark.parametrize(("flows", "per_flow"), [(10_000, 12), (260_000, 0.1)])
+def test_products_over_some_rows(flows, per_flow, weighted):
     rng = np.random.default_rng(0)
-    matrix = random_matrix(2000, 10_000, 12, weighted, rng)
+    matrix = random_matrix(2000, flows, per_flow, weighted, rng)
     rows, chosen = routing_rows(matrix), np.flatnonzero(rng.random(2000) < 0.7)
-    part, per_link, per_flow = matrix[chosen], rng.random(len(chosen)), rng.random(10_000)
-    on_links, on_flows = np.empty(len(chosen)), np.empty(10_000)
+    part, per_link, per_flow = matrix[chosen], rng.random(len(chosen)), rng.random(flows)
+    on_links, on_flows = np.empty(len(chosen)), np.empty(flows)
     rows.gather(chosen, per_flow, on_links, 2)
     assert_allclose(on_links, part @ per_flow)
     rows.gather_max(chosen, per_flow, on_links)
@@ -80,8 +81,8 @@ def test_products_over_some_rows(weighted):
 
 
 @pytest.mark.parametrize("weighted", [False, True])
-@pytest.mark.parametrize("paired", [False, True])
-def test_the_price_step_solves_its_bounded_model(paired, weighted):
+@pytest.mark.parametrize("way", ["plain", "paired", "relaxed", "relaxed, then plain"])
+def test_the_price_step_solves_its_bounded_model(way, weighted):
     rng = np.random.default_rng(1)
     matrix = random_matrix(12, 60, 3, weighted, rng).toarray()
     matrix[1] = matrix[0]
@@ -92,20 +93,30 @@ def test_the_price_step_solves_its_bounded_model(paired, weighted):
     lanes, step, curvature = Lanes(rows, links, 1), PriceStep(capacity, 1), hessian.diagonal().copy()
     lanes.set_slopes(slopes)
     step.begin(prices, traffic, curvature, 0.0, 0.0, 1e-10, 1e-10, 1e-14)
-    if paired:
+    if way.startswith("relaxed"):
+        relaxation, diagonal = Relaxation(rows, links, 1), np.empty(12)
+        assert not relaxation.linearise(slopes * np.geomspace(1, 1e-20, 60), 1.0, diagonal)
+        assert relaxation.linearise(slopes, 1.0, diagonal)
+        assert_allclose(diagonal, curvature, rtol=1e-6)
+        relaxation.begin(step, 0.1)
+        for _ in range(100 if way == "relaxed" else 2):
+            relaxation.sweep()
+            relaxation.polish()
+        relaxation.finish(step)
+    if way == "paired":
         partner, coupling = np.full(12, -2, np.int32), np.empty(12)
         find_partners(lanes, rows, links, slopes, curvature, partner)
         couplings(rows, links, partner, slopes, coupling, 1)
         assert partner[0] == 1
         assert_allclose(coupling, np.where(partner >= 0, hessian[links, partner], 0))
         step.pair(partner, coupling)
-    assert step.iterate(lanes, 500)
+    assert way == "relaxed" or step.iterate(lanes, 500)
     trial = np.empty(12)
     step.trial(1.0, trial)
     root = np.linalg.cholesky(hessian)
     expected = nnls(root.T, np.linalg.solve(root, hessian @ prices + traffic - capacity))[0]
     assert (expected == 0).any()
-    assert_allclose(trial, expected, atol=1e-8)
+    assert_allclose(trial, expected, atol=1e-5 if way == "relaxed" else 1e-8)  # single precision
 
 
 @pytest.mark.parametrize(
@@ -120,6 +131,33 @@ def test_fair_responses_and_their_slopes(alpha):
     rates, slopes = rate_responses(AlphaFair(alpha, weight), prices, min_rate=0.8, max_rate=1.3, threads=2)
     assert_allclose(rates, expected(prices), rtol=1e-13)
     assert_allclose(slopes, (expected(prices - 1e-8) - expected(prices + 1e-8)) / 2e-8, atol=1e-6)
+
+
+@given(st.floats(1e-310, 1e308) | st.floats(0.5, 2) | st.sampled_from([0.5**0.5, 2**0.5, 1.0, 5e-324]))
+def test_the_compiled_logarithm_is_libm_s(rate):
+    one, marginal = np.ones(1), np.empty(1)
+    family = PowerFamily(one, one, 0 * one, 0 * one, np.inf * one)
+    assert_allclose(family.evaluate(rate * one, marginal, 1)[0], np.log(rate), rtol=7e-16)
+
+
+@pytest.mark.parametrize("count", [1, 255, 257, 9001])
+def test_logarithmic_totals_match_numpy(count):
+    rng = np.random.default_rng(count)
+    weight, shift, low, room, prices = 10 ** rng.uniform(-3, 3, (5, count))
+    weight[1::7] = shift[1::3] = prices[2::5] = 0
+    family, (rates, slopes, marginals) = (
+        PowerFamily(weight, np.ones(1), shift, low, room),
+        np.empty((3, count)),
+    )
+    surplus = family.respond(prices, rates, slopes, 2)
+    with np.errstate(all="ignore"):
+        assert_allclose(rates, np.where(weight > 0, np.clip(weight / prices - shift, 0, room), 0), rtol=1e-15)
+    z = np.where(weight > 0, rates + shift, 1)
+    assert_allclose(surplus, weight @ np.log(z) - prices @ rates, rtol=1e-12)
+    assert_allclose(
+        family.evaluate(rates, marginals, 2), [weight @ np.log(z), weight / z @ (rates + low)], 1e-12
+    )
+    assert_allclose(marginals, weight / z, rtol=1e-15)
 
 
 def test_shifted_and_quadratic_responses():

@@ -169,6 +169,10 @@ class ShardedFlows:
     def curvature(self) -> Vector:
         return _total(self.ask("curvature"))
 
+    def relaxation(self, links: Indices) -> None:
+        # Links that are visited one at a time would each take a round.
+        return None
+
     def partners(self, links: Indices, curvature: Vector, known: Indices | None) -> tuple[Indices, Vector]:
         # Any choice of partners is valid, so the first shard serves as a sample of all the flows.
         if known is None or known.min() == -2:

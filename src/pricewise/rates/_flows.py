@@ -13,7 +13,7 @@ import numpy as np
 
 from .._checks import spread
 from .._kernels.responses import growth_since, response_distance, secant_slopes
-from .._kernels.routes import Hessian, Lanes, couplings, find_partners
+from .._kernels.routes import Hessian, Lanes, Relaxation, couplings, find_partners
 from .._types import Indices, Vector
 from ._curves import Curves, PowerCurves
 from ._matrix import row_lengths, with_shares
@@ -219,6 +219,18 @@ class Flows:
     def curvature(self) -> Vector:
         """The diagonal of R D Rᵀ."""
         return self.link_sums(self.slopes, True)
+
+    def relaxation(self, links: Indices) -> Relaxation | None:
+        """These links' rows, laid out to be relaxed; None if not on offer."""
+        shares = self.rows.shares_array
+        if shares is not None and not 1e-4 < shares.min() <= shares.max() < 1e4:  # for single precision
+            return None
+        return Relaxation(self.rows, links, self.threads)
+
+    def linearise(self, relaxation: Relaxation, curvature: Vector) -> bool:
+        """Give it D, and fill in the diagonal of R D Rᵀ; false if D is beyond its precision."""
+        top = float(self.slopes.max())
+        return 0 < top < np.inf and relaxation.linearise(self.slopes, top, curvature)
 
     def partners(
         self, links: Indices, curvature: Vector, known: Indices | None

@@ -14,15 +14,11 @@ from .._kernels.routes import PriceStep
 from .._types import Indices, Vector
 from ._certificate import RESIDUAL_FACTOR
 from ._market import BUSY, Market, Settlement
+from ._model import ENTRIES_BETWEEN_CHECKS, EXACT_BELOW, MANY_FLOWS, Model
 
 _PATIENCE = 12  # iterations without halving the gap or the distance
 _LENGTHS = (1.0, 0.5, 0.25, 0.1, 1e-2, 1e-3, 1e-4, 1e-6, 0.0)
-_EXACT_BELOW = 2000  # entries; on fewer, products cost less than the Python around them
-_MANY_FLOWS = 30  # on the mean link
-_PARTNERS_FROM = 30  # links; on fewer, conjugate gradients end in a few steps anyway
-_SINGLE_FROM = 3000  # links; fewer fit the fastest cache in double precision too
 _DROPPING_FROM = 20_000  # entries; on fewer, a new layout costs more than it saves
-_ENTRIES_BETWEEN_CHECKS = 30_000_000
 
 
 def newton(market: Market, driver: Driver, start: Vector | None) -> Steps:
@@ -33,9 +29,9 @@ def newton(market: Market, driver: Driver, start: Vector | None) -> Steps:
     waited = 0
     while waited <= _PATIENCE:
         state = method.settle()
-        figures = {"links": len(method.prices), "products": method.products, "step": method.length}
+        figures = {"links": len(method.prices), "products": method.model.products, "step": method.length}
         yield {**figures, "evaluations": market.evaluations}
-        waited += 1 + method.products // 200
+        waited += 1 + method.model.products // 200
         if 1e-13 < state.gap < best_gap / 2:
             best_gap, waited = state.gap, 0
         if state.distance < best_distance / 2:
@@ -53,23 +49,19 @@ def newton(market: Market, driver: Driver, start: Vector | None) -> Steps:
 class _Newton:
     def __init__(self, market: Market, driver: Driver, start: Vector | None) -> None:
         self.market, self.flows, self.driver = market, market.flows, driver
-        self.partners: Indices | None = None
+        self.model = Model(market, driver.check_time)
         live = market.links.live
         if start is not None:
             focus, self.prices = self._mend(start[live], 0.01, 0.95)
+            market.set_focus(focus)
         else:
             focus, self.prices = market.opening_prices(drop=True)
             # Where links have many flows the sweeps drop some that matter, and a second layout is dear.
-            if market.links.counts.sum() > max(_MANY_FLOWS * len(live), _DROPPING_FROM):
+            if market.links.counts.sum() > max(MANY_FLOWS * len(live), _DROPPING_FROM):
                 focus, self.prices = self._mend(market.judge.all_prices(focus, self.prices)[live], 0.1, BUSY)
-        self._set_focus(focus)
+            market.set_focus(focus)
         self.bound, self.traffic = market.respond(self.prices)
-        self.caution, self.products, self.length, self.easy = (
-            0.3 if start is None and market.entries >= _EXACT_BELOW else 0.05,
-            0,
-            1.0,
-            True,
-        )
+        self.caution, self.length = 0.3 if start is None and market.entries >= EXACT_BELOW else 0.05, 1.0
 
     def _mend(self, prices: Vector, least: float, busy: float) -> tuple[Indices, Vector]:
         """Clear the live links that are over `least` from balance, and pick the priced or `busy` ones."""
@@ -80,12 +72,6 @@ class _Newton:
             prices = cleared
         chosen = (prices > 0) | (load > busy)
         return live[chosen], prices[chosen]
-
-    def _set_focus(self, focus: Indices) -> None:
-        if self.partners is not None:
-            self.partners = _renumbered(self.partners, self.market.focus, focus, len(self.market.links.spare))
-        self.market.set_focus(focus)
-        self.step = PriceStep(self.market.spare, self.flows.threads)
 
     def settle(self) -> Settlement:
         return self.market.settle(self.prices, self.bound, self.traffic)
@@ -102,7 +88,7 @@ class _Newton:
         chosen = np.zeros(len(counts), bool)
         chosen[stay] = chosen[market.others.compress(state.other_load > busy)] = True
         prices = market.judge.all_prices(market.focus, self.prices)
-        self._set_focus(market.links.live.compress(chosen.take(market.links.live)))
+        market.set_focus(market.links.live.compress(chosen.take(market.links.live)))
         self.prices, self.traffic = prices[market.focus], self.flows.traffic()
 
     def clear(self) -> bool:
@@ -124,7 +110,7 @@ class _Newton:
         far = np.flatnonzero(error > max(least, min(0.1, 0.2 * error.max(initial=0))))
         far, prices = far[np.argsort(-prices[far], kind="stable")], prices.copy()
         work = 30 * int(self.market.links.counts[links[far]].sum())
-        for piece in np.array_split(far, 1 + work // _ENTRIES_BETWEEN_CHECKS):
+        for piece in np.array_split(far, 1 + work // ENTRIES_BETWEEN_CHECKS):
             self.driver.check_time()
             cleared = self.flows.clear(links[piece], self.market.links.spare[links[piece]], prices[piece])
             if cleared is None:
@@ -134,69 +120,36 @@ class _Newton:
 
     def find_step(self, state: Settlement) -> None:
         """Solve the model no more accurately than the next iterate can use."""
-        step, prices, tol = self.step, self.prices, self.driver.tol
+        prices, tol = self.prices, self.driver.tol
         gap, distance = max(state.gap, 1e-300), min(state.distance, 1.0)
         accuracy = min(0.2, max(math.sqrt(gap), 0.1 * distance))
         worst_accuracy = 10 * accuracy
         if accuracy * gap < 100 * tol:  # near enough to aim at the end
             accuracy, worst_accuracy = min(0.2, 0.3 * tol / gap), 0.1 * distance
-        if self.market.entries < _EXACT_BELOW:
+        if self.market.entries < EXACT_BELOW:
             accuracy = min(accuracy, 1e-4)
-        curvature, fine = self.flows.curvature(), 0.5 * RESIDUAL_FACTOR * tol
-        step.begin(
-            prices, self.traffic, curvature, self.caution, 0.05 * distance, accuracy, worst_accuracy, fine
-        )
-        self._pair(curvature)
-        single = self.easy and accuracy > 1e-5 and len(prices) >= _SINGLE_FROM and _fits_single(curvature)
-        hessian = self.flows.hessian(float(prices.max()) if single else 0.0)
-        while not step.iterate(hessian, 1 + _ENTRIES_BETWEEN_CHECKS // (self.market.entries + 1000)):
-            self.driver.check_time()
-        self.products = step.products
+        fine = 0.5 * RESIDUAL_FACTOR * tol
 
-    def _pair(self, curvature: Vector) -> None:
-        """Precondition links with partners.
+        def begin(step: PriceStep, curvature: Vector) -> None:
+            keep = 0.05 * distance
+            step.begin(prices, self.traffic, curvature, self.caution, keep, accuracy, worst_accuracy, fine)
 
-        The search is dear where links have few flows. There it waits for the second step, when the idle
-        links are gone, and is not repeated.
-        """
-        market = self.market
-        cheap = market.entries > _MANY_FLOWS * len(market.focus)
-        if len(market.focus) < _PARTNERS_FROM or not (cheap or self.products):
-            return
-        if cheap and self.products > 15:
-            self.partners = None
-        if found := self.flows.partners(market.focus, curvature, self.partners):
-            self.partners = found[0]
-            self.step.pair(*found)
+        self.model.minimise(begin, accuracy, float(prices.max(initial=0)))
 
     def search(self, state: Settlement) -> None:
         """Armijo's rule on the dual function. Its outcome sets the damping of the next step."""
+        step = self.model.step
         for length in _LENGTHS:
             trial = np.empty(len(self.prices))
-            slope = self.step.trial(length, trial)
+            slope = step.trial(length, trial)
             bound, self.traffic = self.market.respond(trial)
             change = bound - self.bound
             if abs(change) <= 1e-11 * (abs(self.bound) + state.scale):
                 # The difference is lost in rounding, as light flows' gains always are; slopes still show it.
-                change = (slope + self.step.slope_at(trial, self.traffic)) / 2 - 1e-30 * state.scale
+                change = (slope + step.slope_at(trial, self.traffic)) / 2 - 1e-30 * state.scale
             if change <= 1e-4 * min(slope, 0):
                 break
             self.driver.check_time()
         self.prices, self.bound, self.length = trial, bound, length
-        self.easy = self.easy and length == 1 and self.products < 150
+        self.model.single &= length == 1 and self.model.products < 150
         self.caution = self.caution / 4 if length == 1 else min(4 * max(self.caution, 0.05), 1e4)
-
-
-def _renumbered(partners: Indices, old: Indices, new: Indices, links: int) -> Indices:
-    """Partners as positions in a new focus; -2, to be sought, for a new link or one whose partner left."""
-    place = np.full(links, -2, np.int32)
-    place[new] = np.arange(len(new), dtype=np.int32)
-    by_link = np.full(links, -2, np.int32)
-    by_link[old] = np.where(partners >= 0, place[old[partners]], -1)
-    return by_link[new]
-
-
-def _fits_single(curvature: Vector) -> bool:
-    """Whether the links that respond at all lie well within the range of single precision."""
-    top = curvature.max()
-    return bool(top > 0 and np.count_nonzero(curvature > 1e-10 * top) == np.count_nonzero(curvature > 0))

@@ -1,0 +1,265 @@
+# Projected over-relaxation (Cryer, 1971) on the model of a PriceStep, in single precision.
+#
+# What slows a sweep down is mostly a few small clusters of links that share their largest flows. So, as
+# in Southwell's method, the links with the largest residuals are visited again and again between sweeps.
+
+cdef enum Field:
+    AIM  # the step that would balance the link if no price moved
+    DAMPING
+    STEP
+    FLOOR
+    LOAD  # that a unit of step takes off
+    REACH  # the step that a unit of traffic calls for
+    ERROR  # the change in load that the last visit called for
+    FIELDS
+
+cdef enum:
+    QUAD = 4  # rows are padded to whole quads of entries, which shortens their sums and steadies their loops
+    VISIT_COST = 2  # quads
+    MOST_REVISITS = 100
+    DEEPEST = 5
+
+cdef float STRETCH = 1.45
+cdef float HOT_STRETCH = 1.6
+cdef double SLOPE_RANGE = 1e-15  # beyond this, products of slopes and steps may underflow
+
+
+@cython.final
+cdef class Relaxation:
+    """Some rows of a matrix, none empty, laid out to be visited one at a time. One caller at a time."""
+
+    cdef readonly double mean, worst
+    """Of the errors that the last sweep met, as shares of capacity."""
+    cdef Py_ssize_t links, flows, quads
+    cdef int64_t work
+    cdef double slope_unit, price_unit
+    cdef int parts
+    cdef bint weighted, distant
+    cdef int32_t[::1] starts, columns, hot
+    cdef float[::1] shares, pulls, fields
+    cdef float[::1] moves  # how far each flow's rate has fallen; in `linearise`, its slope
+
+    def __init__(self, Rows matrix, const int64_t[::1] rows, int threads):
+        cdef Py_ssize_t i, quads = 0
+        cdef int t
+        self.links, self.flows, self.weighted = rows.shape[0], matrix.width, matrix.weighted
+        self.distant = self.flows > CACHED_COLUMNS
+        self.starts, self.hot = np.empty(self.links + 1, np.int32), np.empty(2 * self.links + 1, np.int32)
+        for i in range(self.links):
+            self.starts[i] = <int32_t>quads
+            quads += (matrix.starts[rows[i] + 1] - matrix.starts[rows[i]] + QUAD - 1) // QUAD
+        self.starts[self.links], self.quads = <int32_t>quads, quads
+        self.columns, self.pulls = np.empty(QUAD * quads, np.int32), np.empty(QUAD * quads, np.float32)
+        self.shares = np.zeros(QUAD * quads, np.float32) if self.weighted else None
+        self.moves = np.zeros(self.flows + QUAD, np.float32)
+        self.fields = np.empty(FIELDS * self.links, np.float32)
+        self.parts = count_parts(QUAD * quads // 2, threads)
+        for t in prange(self.parts, nogil=True, num_threads=self.parts):
+            self.copy_part(matrix, rows, t)
+
+    cdef Py_ssize_t first_link(self, int part) noexcept nogil:
+        cdef Py_ssize_t middle, low = 0, high = self.links, target = edge(self.quads, part, self.parts)
+        while low < high:
+            middle = (low + high) // 2
+            if self.starts[middle] < target:
+                low = middle + 1
+            else:
+                high = middle
+        return low
+
+    cdef void copy_part(self, Rows matrix, const int64_t[::1] rows, int part) noexcept nogil:
+        cdef Py_ssize_t i, k, at, start, count
+        for i in range(self.first_link(part), self.first_link(part + 1)):
+            start, at = matrix.starts[rows[i]], QUAD * <Py_ssize_t>self.starts[i]
+            count = matrix.starts[rows[i] + 1] - start
+            for k in range(QUAD):  # padding reads flows beyond the last, whose slopes are 0
+                self.columns[QUAD * <Py_ssize_t>(self.starts[i + 1] - 1) + k] = <int32_t>(self.flows + k)
+            for k in range(count):
+                self.columns[at + k] = matrix.columns[start + k]
+            for k in range(count if self.weighted else 0):
+                self.shares[at + k] = <float>matrix.shares[start + k]
+
+    def linearise(self, const double[::1] slopes, double slope_unit, double[::1] curvature):
+        """Fix D, whose entries are at most `slope_unit`, and give the diagonal of R D Rᵀ.
+
+        Returns whether D fits single precision; if not, neither is of any use.
+        """
+        cdef Py_ssize_t j
+        cdef double factor = 1 / slope_unit, slope
+        cdef bint tiny = False
+        cdef int t
+        self.slope_unit = slope_unit
+        with nogil:
+            for j in range(self.flows):
+                slope = factor * slopes[j]
+                self.moves[j] = <float>slope
+                tiny |= (0 < slopes[j]) & (slope < SLOPE_RANGE)
+            for j in range(QUAD):
+                self.moves[self.flows + j] = 0
+            if self.parts == 1:
+                self.linearise_part(curvature, 0)
+            else:
+                for t in prange(self.parts, num_threads=self.parts):
+                    self.linearise_part(curvature, t)
+        return not tiny
+
+    cdef void linearise_part(self, double[::1] curvature, int part) noexcept nogil:
+        cdef float sums[QUAD]
+        cdef float pull
+        cdef Py_ssize_t i, k, quad, at
+        for i in range(self.first_link(part), self.first_link(part + 1)):
+            for k in range(QUAD):
+                sums[k] = 0
+            for quad in range(self.starts[i], self.starts[i + 1]):
+                at = QUAD * quad
+                keep_scalar()
+                if self.weighted:
+                    for k in range(QUAD):
+                        pull = self.moves[self.columns[at + k]] * self.shares[at + k]
+                        self.pulls[at + k] = pull
+                        sums[k] += pull * self.shares[at + k]
+                else:
+                    for k in range(QUAD):
+                        pull = self.moves[self.columns[at + k]]
+                        self.pulls[at + k] = pull
+                        sums[k] += pull
+            curvature[i] = self.slope_unit * ((sums[0] + sums[1]) + (sums[2] + sums[3]))
+
+    def begin(self, PriceStep model, double price_unit):
+        """Start from a step of zero on a model that has begun."""
+        cdef Py_ssize_t i, at
+        cdef double per_price = 1 / price_unit, jacobi, load, error, total = 0, worst = 0
+        self.price_unit = price_unit
+        with nogil:
+            for i in range(self.flows):
+                self.moves[i] = 0
+            for i in range(self.links):
+                at, jacobi = FIELDS * i, model.jacobi[i]
+                load = price_unit * model.per_capacity[i] / jacobi if jacobi > 0 else 0
+                self.fields[at + REACH] = <float>(jacobi * self.slope_unit)
+                self.fields[at + AIM] = <float>(-model.margin[i] * jacobi * per_price)
+                self.fields[at + DAMPING] = <float>(model.damping[i] * jacobi)
+                self.fields[at + FLOOR] = <float>(model.floor[i] * per_price)
+                self.fields[at + STEP] = 0 if jacobi > 0 else self.fields[at + FLOOR]
+                self.fields[at + LOAD] = <float>load
+                error = fabsf(max(self.fields[at + AIM], self.fields[at + FLOOR])) * load
+                total, worst = total + error, max(worst, error)
+        self.work, self.mean, self.worst = 0, total / self.links, worst
+
+    def finish(self, PriceStep model):
+        """Give the model the step so far, to use or to go on from."""
+        cdef Py_ssize_t i
+        cdef bint held
+        with nogil:
+            for i in range(self.links):
+                held = self.fields[FIELDS * i + STEP] <= self.fields[FIELDS * i + FLOOR]
+                model.step[i] = model.floor[i] if held else self.price_unit * self.fields[FIELDS * i + STEP]
+                model.scale[i] = model.jacobi[i] * (not held)
+        model.stale = True
+
+    @property
+    def sweeps(self):
+        """The work since `begin`, in whole sweeps."""
+        return self.work / <double>(self.quads + VISIT_COST * self.links)
+
+    def sweep(self):
+        """Visit every link in turn."""
+        cdef Py_ssize_t i
+        cdef float error, worst = 0
+        cdef double total = 0
+        with nogil:
+            for i in range(self.links):
+                if self.distant and i + 2 * AHEAD < self.links:
+                    self.fetch_flows(i + 2 * AHEAD)
+                error = self.visit(i, STRETCH)
+                total += error
+                worst = max(worst, error)
+        self.mean, self.worst = total / self.links, worst
+        self.work += self.quads + VISIT_COST * self.links
+
+    def polish(self):
+        """Go back over the links that the last sweep found worst, for at most the work of a sweep."""
+        cdef Py_ssize_t i, count = 0
+        cdef int64_t whole = self.quads + VISIT_COST * self.links
+        cdef float threshold = <float>(2 * self.mean)
+        with nogil:
+            for i in range(self.links):
+                self.hot[count] = <int32_t>i
+                count += self.fields[FIELDS * i + ERROR] > threshold
+            self.revisit(0, count, threshold, 1, self.work + whole, whole // 4)
+
+    cdef void revisit(
+        self, Py_ssize_t first, Py_ssize_t last, float threshold, int depth, int64_t limit, int64_t spare
+    ) noexcept nogil:
+        """Sweep hot[first:last] until well below `threshold`, and the worst of those likewise.
+
+        Fewer than half of any errors exceed twice their mean, so all the lists fit end to end.
+        """
+        cdef Py_ssize_t i, k, end, visits
+        cdef double mean
+        cdef float above
+        cdef int64_t start = self.work
+        for visits in range(MOST_REVISITS):
+            if first == last or self.work > limit or (visits >= 2 and self.work - start > spare):
+                return
+            mean = 0
+            for k in range(first, last):
+                if k + 3 * AHEAD < last:
+                    self.fetch_link(self.hot[k + 3 * AHEAD], self.hot[k + 2 * AHEAD])
+                    if self.distant:
+                        self.fetch_flows(self.hot[k + AHEAD])
+                i = self.hot[k]
+                mean += self.visit(i, HOT_STRETCH)
+                self.work += self.starts[i + 1] - self.starts[i] + VISIT_COST
+            mean /= last - first
+            if depth < DEEPEST and last - first >= 8:
+                end, above = last, <float>(2 * mean)
+                for k in range(first, last):
+                    self.hot[end] = self.hot[k]
+                    end += self.fields[FIELDS * <Py_ssize_t>self.hot[k] + ERROR] > above
+                self.revisit(last, end, above, depth + 1, limit, spare // 8)
+            if mean < threshold / 2:
+                return
+
+    cdef inline void fetch_link(self, Py_ssize_t later, Py_ssize_t sooner) noexcept nogil:
+        prefetch(&self.starts[later])
+        prefetch(&self.fields[FIELDS * sooner])
+        prefetch(&self.columns[QUAD * <Py_ssize_t>self.starts[sooner]])
+        prefetch(&self.pulls[QUAD * <Py_ssize_t>self.starts[sooner]])
+
+    cdef inline void fetch_flows(self, Py_ssize_t i) noexcept nogil:
+        cdef Py_ssize_t k, quad
+        for quad in range(self.starts[i], self.starts[i + 1]):
+            keep_scalar()
+            for k in range(QUAD):
+                prefetch(&self.moves[self.columns[QUAD * quad + k]])
+
+    cdef inline float visit(self, Py_ssize_t i, float stretch) noexcept nogil:
+        """Move a link's price `stretch` times as far as would balance it. Returns its error."""
+        cdef float sums[QUAD]
+        cdef Py_ssize_t k, quad, at = FIELDS * i, first = self.starts[i], last = self.starts[i + 1]
+        cdef float step = self.fields[at + STEP], floor = self.fields[at + FLOOR], wanted, move, error
+        for k in range(QUAD):
+            sums[k] = 0
+        if self.weighted:
+            for quad in range(first, last):
+                keep_scalar()
+                for k in range(QUAD):
+                    sums[k] += self.shares[QUAD * quad + k] * self.moves[self.columns[QUAD * quad + k]]
+        else:
+            for quad in range(first, last):
+                keep_scalar()
+                for k in range(QUAD):
+                    sums[k] += self.moves[self.columns[QUAD * quad + k]]
+        wanted = self.fields[at + AIM] - self.fields[at + DAMPING] * step
+        wanted -= self.fields[at + REACH] * ((sums[0] + sums[1]) + (sums[2] + sums[3]))
+        error = fabsf(max(wanted, floor - step)) * self.fields[at + LOAD]
+        self.fields[at + STEP] = max(step + stretch * wanted, floor)
+        self.fields[at + ERROR], move = error, self.fields[at + STEP] - step
+        for quad in range(first, last):
+            keep_scalar()
+            for k in range(QUAD):
+                sums[k] = move * self.pulls[QUAD * quad + k]
+            for k in range(QUAD):
+                self.moves[self.columns[QUAD * quad + k]] += sums[k]
+        return error
