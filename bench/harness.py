@@ -9,9 +9,12 @@ printed after the run. With ``--write-docs`` each also replaces what stands betw
 import math
 import multiprocessing
 import re
+import statistics
 import time
 from dataclasses import dataclass
 from pathlib import Path
+
+import pytest
 
 DOCS = Path(__file__).parent.parent / "docs"
 
@@ -47,9 +50,24 @@ def figure(value):
     return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
 
 
+def large(*values):
+    """Parameters of a case that runs only with --large."""
+    return pytest.param(*values, marks=pytest.mark.large)
+
+
+def fastest(*timings):
+    return min(timings, key=lambda timing: timing.seconds)
+
+
+def geometric_mean(timings):
+    """A lower limit, and marked so, if any of the timings is one."""
+    fault = next((timing.fault for timing in timings if timing.fault), "")
+    return Timing(statistics.geometric_mean(timing.seconds for timing in timings), fault=fault)
+
+
 def speedup(ours, *peers):
     """The fastest peer's time over ours. If that peer timed out or missed, this is a lower limit."""
-    best = min(peers, key=lambda peer: peer.seconds)
+    best = fastest(*peers)
     if math.isinf(best.seconds):
         return "no peer finished"
     return f"{'over ' if best.fault else ''}{figure(best.seconds / ours.seconds)}×"

@@ -8,15 +8,11 @@ import pytest
 
 import pricewise as pw
 from bench import decompose_peers as peers
-from bench.harness import duration, figure, least_time, measure, measure_apart, speedup
+from bench.harness import duration, figure, large, least_time, measure, measure_apart, speedup
 from pricewise import gallery
 from pricewise.decompose._pool import SerialPool
 
 DENSE, SMALL, LINEAR, NETS, STAGES = peers.FAMILIES
-
-
-def large(*values):
-    return pytest.param(*values, marks=pytest.mark.large)
 
 
 PROBLEMS = {

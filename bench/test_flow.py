@@ -6,11 +6,7 @@ import pytest
 import pricewise as pw
 from bench import flow_peers as peers
 from bench import flow_solves as ours
-from bench.harness import figure, measure, measure_apart, speedup
-
-
-def large(*values):
-    return pytest.param(*values, marks=pytest.mark.large)
+from bench.harness import figure, large, measure, measure_apart, speedup
 
 
 def agrees(result, network, cost, lower, upper):

@@ -7,12 +7,22 @@ import pytest
 
 import pricewise as pw
 from bench import rates_peers as peers
-from bench.harness import duration, figure, least_time, measure, measure_apart, speedup
+from bench.harness import (
+    duration,
+    fastest,
+    figure,
+    geometric_mean,
+    large,
+    least_time,
+    measure,
+    measure_apart,
+    speedup,
+)
 from pricewise import gallery
 
 FAMILIES = {
     "100 × 100": gallery.bernoulli,
-    "random 4k": lambda: gallery.random_routes(4000),
+    "random 5k": lambda: gallery.random_routes(5000),
     "random 20k": lambda: gallery.random_routes(20_000),
     "random 200k": lambda: gallery.random_routes(200_000),
     "germany50 5k": lambda: gallery.backbone("sndlib/germany50", 5000),
@@ -30,10 +40,6 @@ def family(name):
     return FAMILIES[name]()
 
 
-def large(*values):
-    return pytest.param(*values, marks=pytest.mark.large)
-
-
 def ours(benchmark, data, linear, rounds):
     def work():
         utility = pw.utilities.AlphaFair(1.0 * ~linear if linear.any() else 1, data.weight)
@@ -45,19 +51,27 @@ def ours(benchmark, data, linear, rounds):
     return timing
 
 
+@pytest.fixture(scope="module")
+def leads():
+    """For the problems of 20,000 entries or more: our time, the general solvers' and L-BFGS-B's."""
+    return []
+
+
 @pytest.mark.parametrize(
     "name",
-    ["100 × 100", "germany50 5k", "random 4k", *map(large, ["fat tree 10k", "random 20k", "gabriel500 10k"])],
+    ["100 × 100", "germany50 5k", "random 5k", *map(large, ["fat tree 10k", "random 20k", "gabriel500 10k"])],
 )
-def test_beside_peers(name, benchmark, report, peer_limit):
+def test_beside_peers(name, benchmark, report, peer_limit, leads):
     data = family(name)
     linear = np.zeros(len(data.weight), bool)
     mine = ours(benchmark, data, linear, 500 if data.routes.nnz < 10_000 else 30)
     solvers = {"Clarabel": peers.clarabel, "Ipopt": peers.ipopt, "SCS": peers.scs, "L-BFGS-B": peers.l_bfgs_b}
-    theirs = {
-        label: peers.judged(measure_apart(solver, data, linear, limit=peer_limit), data, linear)
-        for label, solver in solvers.items()
-    }
+    theirs = {}
+    for label, solver in solvers.items():
+        limit = min(peer_limit, 15) if label == "SCS" else peer_limit  # no ratio depends on SCS
+        theirs[label] = peers.judged(measure_apart(solver, data, linear, limit=limit), data, linear)
+    if data.routes.nnz >= 20_000:
+        leads.append((mine, fastest(theirs["Clarabel"], theirs["Ipopt"]), theirs["L-BFGS-B"]))
     ratios = {
         "against Clarabel or Ipopt": speedup(mine, theirs["Clarabel"], theirs["Ipopt"]),
         "against L-BFGS-B": speedup(mine, theirs["L-BFGS-B"]),
@@ -66,6 +80,14 @@ def test_beside_peers(name, benchmark, report, peer_limit):
         "rates-peers",
         {"problem": name, "entries": f"{data.routes.nnz:,}", "pricewise": mine, **theirs, **ratios},
     )
+
+
+def test_mean_lead_over_peers(report, leads):
+    if not leads:
+        pytest.skip("needs test_beside_peers")
+    mine, general, dual = map(geometric_mean, zip(*leads, strict=True))
+    ratios = {"against Clarabel or Ipopt": speedup(mine, general), "against L-BFGS-B": speedup(mine, dual)}
+    report("rates-peers", {"problem": "geometric mean", "entries": "from 20,000", **ratios})
 
 
 @pytest.mark.parametrize(
