@@ -85,7 +85,8 @@ class Result:
             rows["gap"] = f"{self.gap:.1e}"
         if not self.feasible:
             rows["violation"] = f"{self.violation:.3g}"
-        rows["work"] = f"{self.iterations} iterations of {self.method} in {self.seconds:.3g} s"
+        steps = f"{self.iterations} iteration{'s' * (self.iterations != 1)}"
+        rows["work"] = f"{steps} of {self.method} in {self.seconds:.3g} s"
         return rows
 
     def __repr__(self) -> str:

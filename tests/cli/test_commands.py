@@ -50,6 +50,15 @@ def test_the_first_command(run):
     assert sum(link["price"] * link["capacity"] for link in answer["links"]) == pytest.approx(2365)
 
 
+@pytest.mark.parametrize("unit", ["", "G", "e-9"])
+def test_the_dearest_links_come_first_at_any_size_of_price(run, unit):
+    Path("apart.csv").write_text(
+        "source,target,capacity\n" + "".join(f"a{k},b{k},{9 - k}{unit}\n" for k in range(7))
+    )
+    out = run("rates apart.csv --alpha 8")[1]
+    assert [line.split()[0] for line in out.splitlines()[-5:]] == ["a6", "a5", "a4", "a3", "a2"]
+
+
 @pytest.mark.parametrize("command", COMMANDS)
 def test_every_command_takes_the_common_options(run, command):
     optimum, tables = COMMANDS[command]

@@ -9,6 +9,7 @@ import numpy as np
 from .._result import Result, Status
 from ..io._tables import plain_table
 from ._commands import Job
+from ._text import count
 
 _JSON_FIELDS = (
     "status", "objective", "bound", "gap", "message", "method", "feasible", "violation",
@@ -22,7 +23,7 @@ def summary(job: Job, result: Result) -> list[str]:
     rows = result._summary()
     if result.success:
         del rows["message"]
-    rows["time"] = f"{result.seconds:.3g} s ({result.iterations:,} iterations of {result.method})"
+    rows["time"] = f"{result.seconds:.3g} s ({count(result.iterations, 'iteration')} of {result.method})"
     del rows["work"]
     lines = [job.describe(result), "", *(f"{name:<10} {text}" for name, text in rows.items())]
     if result.feasible and result.status not in (Status.INFEASIBLE, Status.UNBOUNDED):

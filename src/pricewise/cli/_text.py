@@ -30,7 +30,8 @@ def rate(value: float, unit: str | None) -> str:
 
 def top(values: Vector, most: int = 5) -> Indices:
     """The positions of the largest positive values. Values that differ only by rounding keep their order."""
-    order = np.argsort(-values.astype(np.float32), kind="stable")[:most]
+    digits, exponents = np.frexp(values)
+    order = np.argsort(-np.ldexp(digits.round(7), exponents), kind="stable")[:most]
     return order[values[order] > 0]
 
 
