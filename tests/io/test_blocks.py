@@ -146,3 +146,10 @@ def test_public_models_reach_their_lp_optimum(public_data, name, optimum):
     with pytest.warns(InputWarning, match="relaxed the integrality"):
         result = read_blocks(path, path.with_suffix(".dec")).solve()
     assert result.success and result.objective == pytest.approx(optimum, rel=2e-6)
+
+
+def test_the_whole_history_of_a_maximisation_is_in_its_own_sense(write):
+    history = read_blocks(write("m.lp", LP), write("m.dec", DEC)).solve(recover_every=1).history
+    assert np.nanmin(history["dual_value"]) == pytest.approx(29)
+    assert np.nanmax(history["combined"]) == pytest.approx(29)
+    assert 10 <= np.nanmax(history["resolved"]) <= 29 + 1e-9

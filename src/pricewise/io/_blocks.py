@@ -17,6 +17,9 @@ from ._dec import MASTER, read_dec
 from ._model import Model, read_model
 from ._text import InputError, PathLike, quoted
 
+# The figures of a round that change sign with the objective.
+_COSTS = ("objective", "bound", "dual_value", "averaged", "resolved", "combined")
+
 
 def read_blocks(model: PathLike, dec: PathLike, *, encoding: str | None = None) -> "BlockModel":
     """Read an LP or MPS model, and the GCG .dec file that divides its rows into blocks.
@@ -138,7 +141,7 @@ class BlockModel:
         return BlockResult(**fields, values=values, _tables=tables)
 
     def _own_terms(self, figures: Any) -> dict[str, Any]:
-        own = {key: self._sign * figures[key] for key in ("objective", "bound")}
+        own = {key: self._sign * figures[key] for key in _COSTS if key in figures}
         return {**figures, **own}
 
     def _own_progress(self, progress: Progress) -> Progress:
