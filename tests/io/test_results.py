@@ -4,6 +4,7 @@ import io
 import json
 import os
 import zipfile
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -134,6 +135,30 @@ def test_a_certificate_and_odd_names_survive(tmp_path):
     assert loaded.status == "infeasible"
     np.testing.assert_equal(vars(loaded.certificate), vars(result.certificate))
     assert list(loaded.tables()["flows"]["flow"]) == [*names[:3], "frozenset()"]
+
+
+VERSION_1 = Path(__file__).with_name("version-1")  # never write these again: users have such files
+
+
+def test_results_saved_in_version_1_still_open(parking_lot, write):
+    rates, flow, blocks, refusal = (
+        load_result(VERSION_1 / f"{name}.npz") for name in ("rates", "flow", "blocks", "infeasible")
+    )
+    assert rates.success and flow.success and blocks.success
+    assert list(rates.tables()["flows"]["flow"]) == ["long", "left", "right"]
+    assert list(rates.tables()["links"]["link"]) == [("A", "B"), ("B", "C")]
+    np.testing.assert_allclose(
+        [*rates.x, *rates.prices, *rates.traffic], [1, 2, 2, 0.5, 0.5, 3, 3], rtol=1e-6
+    )
+    assert len(rates.history["gap"]) == rates.iterations
+    assert pw.io.read_rates(parking_lot[0], write("f.csv", FLOWS)).solve(warm_start=rates).iterations == 1
+    assert (flow.objective, list(flow.x), list(flow.tables()["nodes"]["potential"])) == (
+        11,
+        [3, 3, 1],
+        [5, 1, 0],
+    )
+    np.testing.assert_allclose([blocks.objective, *blocks.values, *blocks.x[1]], [29, 4, 1, 2, 2, 2, 2])
+    assert (refusal.status, refusal.bound, list(refusal.certificate.excess)) == ("infeasible", -np.inf, [1])
 
 
 def npy(array, **header):
