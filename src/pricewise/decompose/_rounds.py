@@ -75,7 +75,8 @@ class Rounds:
         for i, answer in enumerate(each):
             if isinstance(answer, Infeasible):
                 if answer.slope is None:
-                    self._refuse(question, i)
+                    self.judge.certificate = InfeasibleSubsystem(i)
+                    raise Halt
                 public.append(np.zeros(self.coupling.offsets[i + 1] - self.coupling.offsets[i]))
                 costs.append(0.0)
             else:
@@ -91,10 +92,6 @@ class Rounds:
                 own = ports[self.coupling.starts[i] : self.coupling.starts[i + 1]]
                 own[np.abs(own) <= 1e-10 * np.abs(each[i].x).max() * largest(self.coupling.uses[i])] = 0
         return Answers(each, replied, y, ports, np.array(costs), sensitivities)
-
-    def _refuse(self, question: str, i: int) -> None:
-        self.judge.certificate = InfeasibleSubsystem(i)
-        raise Halt
 
     def priced(self, point: Point, strict: bool) -> Point | None:
         """A point with its costs found by the subsystems that can; None if one finds it infeasible.
