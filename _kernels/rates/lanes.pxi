@@ -8,6 +8,7 @@
 cdef enum:
     LANES = 8
     LONGEST_SORTED = 1023
+    FLOWS_IN_A_BAND = 12000
 
 cdef enum Job:
     LOAD_INPUT
@@ -69,18 +70,16 @@ cdef class Lanes(Hessian):
 
     def __init__(self, Rows matrix, const int64_t[::1] rows, int threads):
         cdef Py_ssize_t edges[MOST_PARTS + 1]
-        cdef int t, parts = matrix.split(rows, threads, True, edges)
+        cdef int parts = matrix.split(rows, threads, True, edges)
         cdef int32_t[:, ::1] cursor = np.zeros((parts, matrix.width), np.int32)
+        cdef int64_t[::1] reached = np.empty(rows.shape[0], np.int64)
+        self.long_links = None
         self.links, self.flows, self.weighted = rows.shape[0], matrix.width, matrix.weighted
         self.groups = (self.flows + LANES - 1) // LANES
         self.flow_at = np.empty(self.groups * LANES, np.int32)
         self.starts = np.empty(self.groups + 1, np.int32)
         with nogil:
-            if parts == 1:
-                count_links(matrix, rows, cursor, 0, 0, edges[1])
-            else:
-                for t in prange(parts, num_threads=parts):
-                    count_links(matrix, rows, cursor, t, edges[t], edges[t + 1])
+            place_all(self, self.long_links, matrix, rows, cursor, reached, edges, parts)
             self.entries = self.arrange(cursor)
         if self.entries >= 2**31:
             raise ValueError("routes has too many entries for one process; shard it over a cluster")
@@ -93,9 +92,9 @@ cdef class Lanes(Hessian):
             self.shares = np.zeros(self.entries)
         with nogil:
             if self.is_short:
-                fill_all(self, self.short_links, matrix, rows, cursor, edges, parts)
+                place_all(self, self.short_links, matrix, rows, cursor, reached, edges, parts)
             else:
-                fill_all(self, self.long_links, matrix, rows, cursor, edges, parts)
+                place_all(self, self.long_links, matrix, rows, cursor, reached, edges, parts)
         self.parts = count_parts(self.entries + self.flows, threads)
         self.scatter_parts = <int>max(1, min(self.parts, (self.entries + self.flows) // (self.links + 1)))
         self.scratch = np.empty(2 * self.scatter_parts * self.stride())

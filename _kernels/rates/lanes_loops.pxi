@@ -1,46 +1,53 @@
 # The inner loops of Lanes, once for each index width and precision.
 
 
-cdef void count_links(
-    Rows matrix, const int64_t[::1] rows, int32_t[:, ::1] count, int part, Py_ssize_t first, Py_ssize_t last
-) noexcept nogil:
-    cdef Py_ssize_t i, k
-    for i in range(first, last):
-        for k in range(matrix.starts[rows[i]], matrix.starts[rows[i] + 1]):
-            count[part, matrix.columns[k]] += 1
-
-
-cdef void fill_all(
+cdef void place_all(
     Lanes self, index[::1] links, Rows matrix, const int64_t[::1] rows, int32_t[:, ::1] cursor,
-    Py_ssize_t* edges, int parts,
+    int64_t[::1] reached, Py_ssize_t* edges, int parts,
 ) noexcept nogil:
-    cdef Py_ssize_t k, size = self.entries
+    """Write each link at its flows' cursors; with `links` None, only count in the cursors."""
+    cdef Py_ssize_t k, size = 0 if links is None else self.entries
     cdef index padding = <index>self.links
     cdef int t
     for k in range(size):
         links[k] = padding
     if parts == 1:
-        fill(self, links, matrix, rows, cursor, 0, 0, edges[1])
+        place(self, links, matrix, rows, cursor, reached, 0, 0, edges[1])
     else:
         for t in prange(parts, num_threads=parts):
-            fill(self, links, matrix, rows, cursor, t, edges[t], edges[t + 1])
+            place(self, links, matrix, rows, cursor, reached, t, edges[t], edges[t + 1])
 
 
-cdef void fill(
-    Lanes self, index[::1] links, Rows matrix, const int64_t[::1] rows, int32_t[:, ::1] cursor, int part,
-    Py_ssize_t first, Py_ssize_t last,
+cdef void place(
+    Lanes self, index[::1] links, Rows matrix, const int64_t[::1] rows, int32_t[:, ::1] cursor,
+    int64_t[::1] reached, int part, Py_ssize_t first, Py_ssize_t last,
 ) noexcept nogil:
-    cdef Py_ssize_t i, k, flow
+    """Long rows are taken a band of flows at a time, so that the band's routes stay in the cache."""
+    cdef Py_ssize_t mean_row = matrix.entries // (matrix.height + 1)
+    cdef Py_ssize_t bands = max(1, min(self.flows // FLOWS_IN_A_BAND, mean_row // 32))
+    cdef Py_ssize_t band, i, k, start, stop, flow, beyond
     cdef int32_t at
-    cdef bint weighted = self.weighted
-    for i in range(first, last):
-        for k in range(matrix.starts[rows[i]], matrix.starts[rows[i] + 1]):
-            flow = matrix.columns[k]
-            at = cursor[part, flow]
-            cursor[part, flow] = at + LANES
-            links[at] = <index>i
-            if weighted:
-                self.shares[at] = matrix.shares[k]
+    cdef bint weighted = self.weighted, counting = links is None
+    for band in range(bands):
+        beyond = edge(self.flows, <int>band + 1, <int>bands)
+        for i in range(first, last):
+            start, stop = reached[i] if band else matrix.starts[rows[i]], matrix.starts[rows[i] + 1]
+            if band + 1 < bands:
+                k = start
+                while k < stop and matrix.columns[k] < beyond:
+                    k += 1
+                reached[i] = stop = k
+            if counting:
+                for k in range(start, stop):
+                    cursor[part, matrix.columns[k]] += 1
+                continue
+            for k in range(start, stop):
+                flow = matrix.columns[k]
+                at = cursor[part, flow]
+                cursor[part, flow] = at + LANES
+                links[at] = <index>i
+                if weighted:
+                    self.shares[at] = matrix.shares[k]
 
 
 cdef void walk(Lanes self, index[::1] links, Job job, int part, int parts) noexcept nogil:

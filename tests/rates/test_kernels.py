@@ -51,7 +51,7 @@ def test_small_products_match_scipy(links, flows, per_flow, weighted, seed):
 
 @pytest.mark.parametrize("weighted", [False, True])
 @pytest.mark.parametrize(
-    "shape", [(300, 20_001, 5), (70_000, 30_000, 4), (65_535, 9_000, 9), (1500, 9, 2500)], ids=str
+    "shape", [(300, 40_001, 3), (70_000, 30_000, 4), (65_535, 9_000, 9), (1500, 9, 2500)], ids=str
 )
 def test_large_products_match_scipy_on_two_threads(shape, weighted):
     rng = np.random.default_rng(0)
