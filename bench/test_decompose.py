@@ -48,7 +48,7 @@ def fewest_subgradient_rounds(problem, most):
 )
 def test_rounds_to_four_digits(benchmark, report, name):
     problem = PROBLEMS[name]()
-    result = measure(benchmark, lambda: problem.solve(tol=1e-4), 1).answer
+    result = measure(benchmark, lambda: problem.solve(side="dual", tol=1e-4), 1).answer
     assert result.success
     most = 50 * result.iterations
     rounds, step = fewest_subgradient_rounds(problem, most)

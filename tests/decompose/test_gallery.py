@@ -78,6 +78,20 @@ def test_the_two_stage_program(options):
     Blocks.of(problem).check(problem.solve(**options))
 
 
+def test_many_scenarios_of_one_decision_go_to_the_primal_side():
+    problem = gallery.two_stage_program(60)
+    result = problem.solve()
+    Blocks.of(problem).check(result)
+    assert result.side == "primal" and result.iterations < 20
+    assert problem.solve("bundle", max_iter=1).side == "dual"
+    assert gallery.shared_nets(60, nets=2).solve().side == "dual"
+
+
+def test_the_dual_side_of_many_scenarios_soon_has_a_feasible_point():
+    result = gallery.two_stage_program(60).solve(side="dual", max_iter=22)
+    assert result.feasible and result.bound <= result.objective
+
+
 def one_piece(networks, cost, capacity):
     """(the least cost, each commodity's incidence matrix and supply)."""
     balances, flows = [], [cp.Variable(len(capacity), nonneg=True) for _ in networks]

@@ -137,7 +137,9 @@ class Engine:
                 self._combine()
             yield figures
             if self._recover_every is None:
-                cross = scheduled and not (modelled and side is self._dual)
+                # A model's own combinations are feasible sooner than re-solves are, unless it has many nets.
+                overdue = judge.best is None and k >= 12
+                cross = scheduled and (overdue or not (modelled and side is self._dual))
             else:
                 cross = self._recover_every > 0 and k % self._recover_every == 0
             if cross:

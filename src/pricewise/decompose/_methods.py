@@ -39,6 +39,16 @@ _MOST_SENSITIVE = 1000
 _MANY_PINS = 2000
 
 
+def easier_side(agents: Sequence[Agent], coupling: Coupling) -> str:
+    """The primal side if cuts are needed and it has far fewer unknowns, as when scenarios share a decision.
+
+    A user's own subsystem may not give the cutting planes that the primal side needs to stay feasible.
+    """
+    smaller = 0 < 10 * coupling.primal.freedom <= coupling.dual.freedom
+    able = smaller and all(agent.built_in and agent.can("allocate") for agent in agents)
+    return "primal" if able and not all(agent.can("sensitivity") for agent in agents) else "dual"
+
+
 def plan(
     method: str, side: str, agents: Sequence[Agent], coupling: Coupling, names: Names, resolves: bool
 ) -> list[str]:

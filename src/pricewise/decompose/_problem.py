@@ -21,7 +21,7 @@ from ._agent import Agent
 from ._coupling import Coupling, Resources
 from ._engine import Engine
 from ._judge import Judge, Point
-from ._methods import plan
+from ._methods import easier_side, plan
 from ._pool import one_blas_thread, open_pool
 from ._result import DecompositionResult, Labels
 from ._rounds import Rounds
@@ -89,7 +89,7 @@ class Decomposition:
         self,
         method: str = "auto",
         *,
-        side: str = "dual",
+        side: str = "auto",
         tol: float = 1e-6,
         max_iter: int = 2000,
         time_limit: float | None = None,
@@ -108,8 +108,9 @@ class Decomposition:
         method : str
             ``"auto"``, ``"newton"``, ``"bundle"``, ``"cutting-plane"``, ``"quasi-newton"``, ``"admm"``,
             ``"ellipsoid"``, ``"bisection"`` or ``"subgradient"``.
-        side : {"dual", "primal"}
-            Whether the master sets prices, or net values and allocations.
+        side : {"auto", "dual", "primal"}
+            Whether the master sets prices, or net values and allocations. ``"auto"`` is the dual side,
+            unless `method` is ``"auto"`` too and the primal side is far smaller.
         tol : float
             The relative gap that counts as optimal.
         max_iter : int
@@ -146,7 +147,8 @@ class Decomposition:
         """
         driver = Driver(tol=tol, max_iter=max_iter, time_limit=time_limit, callback=callback, verbose=verbose)
         coupling, agents = self._coupling, self._agents()
-        side = choice("side", side, ("dual", "primal"))
+        if choice("side", side, ("auto", "dual", "primal")) == "auto":
+            side = easier_side(agents, coupling) if method == "auto" else "dual"
         if step is not None and method != "subgradient":
             raise ValueError('step applies only to method="subgradient"')
         rule = _as_rule(step)
