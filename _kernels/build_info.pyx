@@ -17,5 +17,4 @@ def openmp_cores():
     return PW_PROCESSORS
 
 
-# The call also makes this module the one that loads the OpenMP runtime.
 OPENMP = openmp_cores() > 0

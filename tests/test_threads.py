@@ -59,6 +59,12 @@ def test_concurrent_solves_of_one_problem_give_the_same_bits():
             assert np.array_equal(result.x, alone.x) and np.array_equal(result.prices, alone.prices)
 
 
+def test_the_bits_do_not_depend_on_how_many_threads_run_the_parts():
+    script = "import pricewise as pw; print(pw.gallery.random_routes(60_000).problem().solve(threads=2).gap)"
+    said = subprocess.check_output([sys.executable, "-c", script], env=os.environ | {"OMP_THREAD_LIMIT": "1"})
+    assert float(said) == DATA.problem().solve(threads=2).gap
+
+
 def test_more_parts_than_cores_give_the_same_answer(monkeypatch):
     monkeypatch.setattr(_threads, "usable_cores", lambda: 5)
     many, one = (DATA.problem().solve(threads=threads) for threads in (5, 1))

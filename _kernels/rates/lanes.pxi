@@ -208,7 +208,7 @@ cdef class Lanes(Hessian):
         if parts == 1:
             self.run_part(job, 0, 1)
         else:
-            for t in prange(parts, num_threads=parts):
+            for t in prange(parts, num_threads=team(parts)):
                 self.run_part(job, t, parts)
 
     cdef void run_part(self, Job job, int part, int parts) noexcept nogil:

@@ -14,7 +14,7 @@ cdef void place_all(
     if parts == 1:
         place(self, links, matrix, rows, cursor, reached, 0, 0, edges[1])
     else:
-        for t in prange(parts, num_threads=parts):
+        for t in prange(parts, num_threads=team(parts)):
             place(self, links, matrix, rows, cursor, reached, t, edges[t], edges[t + 1])
 
 

@@ -33,7 +33,7 @@ def find_partners(
         for i in range(TRIAL_LINKS if stride > 4 else 0):
             likeness = likest(lanes, matrix, rows, slopes, curvature, place, seen, 0, i * stride, &found)
             close += likeness > CLOSE_LIKENESS
-        for t in prange(parts, num_threads=parts):
+        for t in prange(parts, num_threads=team(parts)):
             for i in range(edge(lanes.links, t, parts), edge(lanes.links, t + 1, parts)):
                 if partner[i] == NOT_SOUGHT:
                     partner[i] = NO_PARTNER
@@ -94,7 +94,7 @@ def couplings(
     cdef int t, parts
     with nogil:
         parts = matrix.split(rows, threads, False, edges)
-        for t in prange(parts, num_threads=parts):
+        for t in prange(parts, num_threads=team(parts)):
             couple_part(matrix, rows, partner, slopes, out, edges[t], edges[t + 1])
 
 

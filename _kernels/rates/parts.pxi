@@ -7,6 +7,8 @@ from libc.stdint cimport int32_t, int64_t
 
 import numpy as np
 
+include "team.pxi"
+
 cdef extern from *:
     """
     #ifdef __GNUC__

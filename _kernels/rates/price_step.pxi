@@ -206,7 +206,7 @@ cdef class PriceStep:
         if self.parts == 1:
             self.run_part(job, 0)
         else:
-            for t in prange(self.parts, num_threads=self.parts):
+            for t in prange(self.parts, num_threads=team(self.parts)):
                 self.run_part(job, t)
         return total(self.sums, self.parts)
 

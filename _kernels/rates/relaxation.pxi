@@ -54,7 +54,7 @@ cdef class Relaxation:
         self.moves = np.zeros(self.flows + QUAD, np.float32)
         self.fields = np.empty(FIELDS * self.links, np.float32)
         self.parts = count_parts(QUAD * quads // 2, threads)
-        for t in prange(self.parts, nogil=True, num_threads=self.parts):
+        for t in prange(self.parts, nogil=True, num_threads=team(self.parts)):
             self.copy_part(matrix, rows, t)
 
     cdef Py_ssize_t first_link(self, int part) noexcept nogil:
@@ -99,7 +99,7 @@ cdef class Relaxation:
             if self.parts == 1:
                 self.linearise_part(curvature, 0)
             else:
-                for t in prange(self.parts, num_threads=self.parts):
+                for t in prange(self.parts, num_threads=team(self.parts)):
                     self.linearise_part(curvature, t)
         return not tiny
 

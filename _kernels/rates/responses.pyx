@@ -112,7 +112,7 @@ cdef class PowerFamily:
             if parts == 1:
                 sums[0] = self.respond_part(route_prices, rates, slopes, whole, 0, 1)
             else:
-                for t in prange(parts, num_threads=parts):
+                for t in prange(parts, num_threads=team(parts)):
                     sums[t] = self.respond_part(route_prices, rates, slopes, whole, t, parts)
         return total(sums, parts)
 
@@ -194,7 +194,7 @@ cdef class PowerFamily:
             if parts == 1:
                 sums[0] = self.evaluate_part(rates, marginals, scales, 0, 1)
             else:
-                for t in prange(parts, num_threads=parts):
+                for t in prange(parts, num_threads=team(parts)):
                     sums[t] = self.evaluate_part(rates, marginals, scales, t, parts)
         return total(sums, parts), total(scales, parts)
 
@@ -316,7 +316,7 @@ def secant_slopes(
         if parts == 1:
             worsts[0] = secant_part(route_prices, responses, feasible, marginals, slopes, 0, 1)
         else:
-            for t in prange(parts, num_threads=parts):
+            for t in prange(parts, num_threads=team(parts)):
                 worsts[t] = secant_part(route_prices, responses, feasible, marginals, slopes, t, parts)
     return largest(worsts, parts)
 

@@ -63,7 +63,7 @@ cdef class Rows:
             if parts == 1:
                 self.gather_part(rows, v, out, 0, edges[1])
             else:
-                for t in prange(parts, num_threads=parts):
+                for t in prange(parts, num_threads=team(parts)):
                     self.gather_part(rows, v, out, edges[t], edges[t + 1])
 
     cdef void gather_part(
@@ -111,7 +111,7 @@ cdef class Rows:
         """As `gather`, but growth × a row's `ceiling` will do if below harmless[i]. Updates `ceiling`."""
         cdef int t, parts = count_parts(self.entries // 4, threads)
         with nogil:
-            for t in prange(parts, num_threads=parts):
+            for t in prange(parts, num_threads=team(parts)):
                 self.screen_part(rows, v, out, ceiling, growth, harmless, t, parts)
 
     cdef void screen_part(
@@ -155,12 +155,12 @@ cdef class Rows:
             return
         spare = np.empty((parts - 1) * self.width)
         with nogil:
-            for t in prange(parts, num_threads=parts):
+            for t in prange(parts, num_threads=team(parts)):
                 if t == 0:
                     self.scatter_part(rows, v, out, 0, 0, edges[1], most)
                 else:
                     self.scatter_part(rows, v, spare, (t - 1) * self.width, edges[t], edges[t + 1], most)
-            for t in prange(parts, num_threads=parts):
+            for t in prange(parts, num_threads=team(parts)):
                 self.merge_part(spare, out, t, parts, most)
 
     cdef void scatter_part(

@@ -77,14 +77,14 @@ def assemble(Rows matrix, Rows transpose, const double[::1] d, int threads):
     starts_array = np.zeros(size + 1, np.int64)
     cdef int64_t[::1] starts = starts_array
     cdef int64_t[:, ::1] place = np.full((parts, size), -1, np.int64)
-    for t in prange(parts, nogil=True, num_threads=parts):
+    for t in prange(parts, nogil=True, num_threads=team(parts)):
         count_products(matrix, transpose, starts, place, t, parts)
     np.cumsum(starts_array, out=starts_array)
     columns_array, values_array = np.empty(starts[size], np.int32), np.zeros(starts[size])
     cdef int32_t[::1] columns = columns_array
     cdef double[::1] values = values_array
     place[:, :] = -1
-    for t in prange(parts, nogil=True, num_threads=parts):
+    for t in prange(parts, nogil=True, num_threads=team(parts)):
         add_products(matrix, transpose, d, starts, columns, values, place, t, parts)
     return values_array, columns_array, starts_array
 
