@@ -42,22 +42,25 @@ class Model:
         market = self._market
         if self._focus is not market.focus:
             self._follow_focus()
-        relaxation, curvature = self._relaxation if self._relaxing else None, np.empty(len(market.focus))
-        relaxed = relaxation and top_price > 0 and self._flows.linearise(relaxation, curvature)
-        if not relaxed:
+        relaxation = self._relaxation if self._relaxing else None
+        curvature, sweeps = np.empty(len(market.focus)), 0
+        if relaxation and top_price > 0 and self._flows.linearise(relaxation, curvature):
+            begin(self.step, curvature)
+            done = self._relax(relaxation, accuracy, top_price)
+            sweeps = round(relaxation.sweeps)
+            if done:
+                self.products = sweeps
+                return
+        else:
             curvature = self._flows.curvature()
-        begin(self.step, curvature)
-        if relaxation and relaxed and self._relax(relaxation, accuracy, top_price):
-            self.products = round(relaxation.sweeps)
-            return
-        wasted = round(relaxation.sweeps) if relaxation and relaxed else 0
+            begin(self.step, curvature)
         self._relaxing, self._relaxation, relaxation = False, None, None
         self._pair(curvature)
         single = self.single and accuracy > _SINGLE_ACCURACY and len(curvature) >= _SINGLE_FROM
         hessian = self._flows.hessian(top_price if single and _fits_single(curvature) else 0.0)
         while not self.step.iterate(hessian, 1 + ENTRIES_BETWEEN_CHECKS // (market.entries + 1000)):
             self._pause()
-        self.products = wasted + self.step.products
+        self.products = sweeps + self.step.products
 
     def _follow_focus(self) -> None:
         market = self._market

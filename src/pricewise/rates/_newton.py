@@ -53,13 +53,12 @@ class _Newton:
         live = market.links.live
         if start is not None:
             focus, self.prices = self._mend(start[live], 0.01, 0.95)
-            market.set_focus(focus)
         else:
             focus, self.prices = market.opening_prices(drop=True)
             # Where links have many flows the sweeps drop some that matter, and a second layout is dear.
             if market.links.counts.sum() > max(MANY_FLOWS * len(live), _DROPPING_FROM):
                 focus, self.prices = self._mend(market.judge.all_prices(focus, self.prices)[live], 0.1, BUSY)
-            market.set_focus(focus)
+        market.set_focus(focus)
         self.bound, self.traffic = market.respond(self.prices)
         self.caution, self.length = 0.3 if start is None and market.entries >= EXACT_BELOW else 0.05, 1.0
 
