@@ -19,7 +19,8 @@ py.extension_module('_cyutility', utility, subdir: 'pricewise/_kernels', install
 kernels = {'build_info': files('build_info.pyx')}
 subdir('rates')
 subdir('flow')
-subdir('decompose')
+subdir('blocks')
+subdir('routing')
 
 foreach name, source : kernels
   py.extension_module(

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import pricewise as pw
-from pricewise import _threads
+from pricewise._core import threads as _threads
 
 DATA = pw.gallery.random_routes(60_000)
 
@@ -46,7 +46,7 @@ def test_affinity_limits_the_threads():
 @pytest.mark.skipif(not _threads.OPENMP, reason="needs OpenMP")
 @pytest.mark.parametrize("setting", [{"OMP_PROC_BIND": "true"}, {"OMP_PLACES": "threads"}], ids=str)
 def test_pinned_threads_keep_all_the_cores(setting):
-    script = "from pricewise._threads import kernel_threads; print(kernel_threads(999))"
+    script = "from pricewise._core.threads import kernel_threads; print(kernel_threads(999))"
     said = subprocess.check_output([sys.executable, "-c", script], env=os.environ | setting)
     assert int(said) == _threads.usable_cores()
 

@@ -4,7 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from . import costs, steps, subsystems, utilities
-from ._result import Progress, Result, Status
+from ._core.result import Progress, Result, Status
 from .decompose import Decomposition, DecompositionResult, Resources
 from .flow import Cut, Cycle, FlowResult, NetworkFlow
 from .rates import MaxMinResult, RateControl, RateResult

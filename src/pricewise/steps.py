@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, fields
 from typing import NamedTuple
 
-from ._checks import real_number
+from ._core.checks import real_number
 
 __all__ = ["Adaptive", "Constant", "ConstantLength", "Diminishing", "InverseSqrt", "Polyak"]
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ._checks import compact_vector, partition, real_array
-from ._types import Names, Vector
+from ._core.checks import compact_vector, partition, real_array
+from ._core.types import Names, Vector
 from .rates._curves import Family, Part, PowerCurves, QuadraticCurves
 from .rates._custom import CustomFamily
 

@@ -1,4 +1,4 @@
-from .._types import Indices, Vector
+from .._core.types import Indices, Vector
 
 def derivative(kind: Indices, shape: Vector, order: int, flow: Vector, out: Vector, threads: int) -> None: ...
 def respond(

@@ -1,4 +1,4 @@
-from .._types import Indices, Vector
+from .._core.types import Indices, Vector
 
 def push_relabel(
     starts: Indices,

@@ -1,4 +1,4 @@
-from .._types import Indices, Mask, Vector
+from .._core.types import Indices, Mask, Vector
 
 def multiply(low: Indices, high: Indices, weight: Vector, x: Vector, out: Vector) -> None: ...
 def merge_edges(

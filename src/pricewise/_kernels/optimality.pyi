@@ -1,4 +1,4 @@
-from .._types import Vector
+from .._core.types import Vector
 
 def rows(
     values: Vector, low: Vector, high: Vector, norms: Vector, cone_rows: int, multipliers: Vector

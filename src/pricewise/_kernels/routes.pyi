@@ -1,7 +1,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from .._types import Indices, Vector
+from .._core.types import Indices, Vector
 
 class Rows:
     starts_array: Indices

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import io
-from .._result import Result
+from .._core.result import Result
 from ._text import columns, count, number, rate, top
 
 

@@ -5,9 +5,9 @@ from argparse import Namespace
 from pathlib import Path
 
 from .. import io, plot
-from .._names import printable
-from .._optional import require
-from .._result import Result
+from .._core.names import printable
+from .._core.optional import require
+from .._core.result import Result
 from ..io._output import write_whole
 from ..io._tables import csv_paths
 from ._commands import Command, Job

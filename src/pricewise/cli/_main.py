@@ -9,8 +9,8 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from .. import io
-from .._optional import require
-from .._result import Result, Status
+from .._core.optional import require
+from .._core.result import Result, Status
 from ..subsystems import SubsystemError
 from ._arguments import parse
 from ._commands import COMMANDS, Job

@@ -6,7 +6,7 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from .._result import Result, Status
+from .._core.result import Result, Status
 from ..io._tables import plain_table
 from ._commands import Job
 from ._text import count

@@ -6,7 +6,7 @@ import threading
 import time
 from typing import Self, TextIO
 
-from .._names import printable
+from .._core.names import printable
 
 _QUIET_SECONDS = 0.5
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._names import name_text
-from .._types import Indices, Vector
+from .._core.names import name_text
+from .._core.types import Indices, Vector
 
 
 def count(amount: int, noun: str) -> str:

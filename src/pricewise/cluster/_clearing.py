@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .._types import Indices, Vector
+from .._core.types import Indices, Vector
 
 Probe: TypeAlias = Callable[[Vector], tuple[Vector, Vector]]
 """Given some links' prices: their traffic, and how fast it falls as each one's price rises."""

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from typing import Any, TypeAlias
 
-from .._optional import require
+from .._core.optional import require
 from ._line import Line, Lost, launch
 
 Letter: TypeAlias = Callable[[list[int], list[int]], bytes]

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import spread
+from .._core.checks import spread
+from .._core.types import Indices, Vector
 from .._kernels.routes import Rows, spliced
-from .._types import Indices, Vector
 from ..rates._curves import Part
 from ..rates._custom import CustomFamily
 from ..rates._network import Network

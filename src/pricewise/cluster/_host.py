@@ -9,7 +9,7 @@ from functools import cache
 from importlib import metadata
 from typing import Any
 
-from .._optional import require
+from .._core.optional import require
 
 
 @cache

@@ -11,7 +11,7 @@ from collections.abc import Coroutine
 from concurrent.futures import Future
 from typing import Any
 
-from .._optional import require
+from .._core.optional import require
 from ._host import Host, version
 
 _DIRECT_PATIENCE = 2.0  # seconds to reach a worker before going through the scheduler

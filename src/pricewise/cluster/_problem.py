@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._checks import label
-from .._driver import Callback, Driver
+from .._core.checks import label
+from .._core.driver import Callback, Driver
 from ..rates import RateControl, RateResult
 from ..rates._methods import Method
 from ..rates._network import Network

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import whole_number
+from .._core.checks import whole_number
+from .._core.types import Indices, Vector
 from .._kernels.routes import Hessian, RemoteHessian
-from .._types import Indices, Vector
 from ..rates._flows import Audit, Survey
 from ..rates._network import Network
 from ._clearing import filling_prices, waves

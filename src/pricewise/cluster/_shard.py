@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._threads import kernel_threads
-from .._types import Indices, Names, Vector
+from .._core.threads import kernel_threads
+from .._core.types import Indices, Names, Vector
 from ..rates._flows import Flows
 from ..rates._matrix import with_shares
 from ..rates._network import Network

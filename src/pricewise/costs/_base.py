@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import check_range, label, real_array, vector
-from .._types import Indices, Names, Vector
+from .._core.checks import check_range, label, real_array, vector
+from .._core.types import Indices, Names, Vector
 from ._curves import LINEAR, Curves
 
 

@@ -7,8 +7,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._checks import label
-from .._types import Indices, Mask, Names, Vector
+from .._core.checks import label
+from .._core.types import Indices, Mask, Names, Vector
 
 Function: TypeAlias = Callable[..., Any]
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._core.types import Indices, Mask, Vector
 from .._kernels import arc_costs
-from .._types import Indices, Mask, Vector
 from ._callables import Callables
 
 # The kinds and the columns of a shape are those of the arc_costs kernels.

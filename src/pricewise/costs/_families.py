@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import label, partition, reject
-from .._types import Indices
+from .._core.checks import label, partition, reject
+from .._core.types import Indices
 from ._base import Arcs, Cost, Parameter, curves_of
 from ._callables import ORDERS, Callables, Function
 from ._curves import CUSTOM, LINEAR, POWER, QUADRATIC, QUEUEING, Curves

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import real_array
-from .._types import Mask, Vector
+from .._core.checks import real_array
+from .._core.types import Mask, Vector
 from ..subsystems._convex import ConvexSubsystem
 from ..subsystems._flow import FlowSubsystem
 from ..subsystems._protocol import Answer, Infeasible, Reply, Unbounded, offers

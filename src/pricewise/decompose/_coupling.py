@@ -16,10 +16,10 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from .._checks import distinct_names, label, real_array, vector
+from .._core.checks import distinct_names, label, real_array, vector
+from .._core.sparse import finite_csr
+from .._core.types import Indices, Mask, Names, Vector
 from .._kernels import nets as kernels
-from .._sparse import finite_csr
-from .._types import Indices, Mask, Names, Vector
 from ..masters.programs import largest
 from ..masters.space import Space
 

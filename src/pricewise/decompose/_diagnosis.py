@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._driver import Steps
+from .._core.driver import Steps
 from ..masters.cuts import CutModel
 from ..masters.domain import enter
 from ._result import InfeasibleCoupling

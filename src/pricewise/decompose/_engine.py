@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._driver import Driver, Steps
-from .._types import Vector
+from .._core.driver import Driver, Steps
+from .._core.types import Vector
 from ..steps import _Rule
 from ._diagnosis import check_unused_resources, seek_bound, seek_feasibility
 from ._methods import MODEL_BASED, start_master

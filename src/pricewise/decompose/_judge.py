@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import label, labels
-from .._result import Status
-from .._types import Names, Vector
+from .._core.checks import label, labels
+from .._core.result import Status
+from .._core.types import Names, Vector
 from ._coupling import Coupling
 from ._result import DescentRay, InfeasibleCoupling, InfeasibleSubsystem
 

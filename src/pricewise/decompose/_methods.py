@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .._checks import choice, labels
-from .._driver import Steps
-from .._types import Names, Vector
+from .._core.checks import choice, labels
+from .._core.driver import Steps
+from .._core.types import Names, Vector
 from ..masters.admm import admm
 from ..masters.bisection import bisection
 from ..masters.bundle import bundle

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import choice, label, real_array, vector, whole_number
-from .._driver import Callback, Driver, Outcome
-from .._result import Result, Status
-from .._threads import kernel_threads
-from .._types import Names, Vector
+from .._core.checks import choice, label, real_array, vector, whole_number
+from .._core.driver import Callback, Driver, Outcome
+from .._core.result import Result, Status
+from .._core.threads import kernel_threads
+from .._core.types import Names, Vector
 from ..flow import NetworkFlow
 from ..steps import _as_rule, _Rule
 from ..subsystems._convex import ConvexSubsystem

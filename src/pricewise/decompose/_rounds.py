@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import label
-from .._types import Mask, Names, Vector
+from .._core.checks import label
+from .._core.types import Mask, Names, Vector
 from ..masters.programs import largest
 from ..subsystems._protocol import Infeasible, Reply, SubsystemError, Unbounded, Unsolved
 from ._agent import Agent, Request

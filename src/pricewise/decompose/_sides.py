@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Mask, Vector
+from .._core.types import Mask, Vector
 from ..masters.cuts import CutModel
 from ..masters.space import Evaluation, Space
 from ..subsystems._protocol import Infeasible, Reply, Unbounded

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._types import Vector
+from .._core.types import Vector
 from ._feasible import Survey
 from ._graph import Graph, Pause, by_move
 from ._network import Network

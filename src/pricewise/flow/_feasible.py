@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._types import Indices, Mask, Vector
+from .._core.types import Indices, Mask, Vector
 from ..costs._curves import QUEUEING
 from ._graph import EPS, Graph, Pause, by_move, whole
 from ._judge import FlowJudge

@@ -6,8 +6,8 @@ from typing import TypeAlias
 
 import numpy as np
 
+from .._core.types import Indices, Mask, Vector
 from .._kernels import flow_graph, flow_paths
-from .._types import Indices, Mask, Vector
 from ..linalg.laplacian import heavy_forest, ints
 
 EPS = float(np.finfo(np.float64).eps)

@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
+from .._core.types import Mask, Vector
 from .._kernels import flow_interior as kernels
-from .._types import Mask, Vector
 from ..costs._curves import QUADRATIC
 from ..linalg.cg import dot
 from ..linalg.laplacian import Laplacian

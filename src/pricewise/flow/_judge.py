@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from .._checks import labels
-from .._result import Status
-from .._types import Vector
+from .._core.checks import labels
+from .._core.result import Status
+from .._core.types import Vector
 from ..linalg.cg import dot
 from ._graph import EPS, Pause
 from ._network import ROUNDING, Network

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._types import Indices, Mask, Vector
+from .._core.types import Indices, Mask, Vector
 from ..costs._curves import LINEAR, Curves
 from ..linalg.cg import dot
 from ._graph import EPS, Graph, by_move

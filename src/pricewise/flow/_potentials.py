@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._driver import Steps
-from .._types import Vector
+from .._core.driver import Steps
+from .._core.types import Vector
 from ..linalg.cg import dot
 from ..masters.subgradient import subgradient
 from ..steps import _Rule

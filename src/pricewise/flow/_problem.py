@@ -9,11 +9,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._checks import choice, distinct_names, real_array, vector
-from .._driver import Callback, Driver, Outcome, Steps, TimeUp
-from .._result import Result
-from .._threads import kernel_threads
-from .._types import Vector
+from .._core.checks import choice, distinct_names, real_array, vector
+from .._core.driver import Callback, Driver, Outcome, Steps, TimeUp
+from .._core.result import Result
+from .._core.threads import kernel_threads
+from .._core.types import Vector
 from ..costs import Cost
 from ..costs._base import Arcs, checked_cost
 from ..steps import _as_rule, _Rule

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._result import Result
-from .._types import Indices, Names, Table, Vector
+from .._core.result import Result
+from .._core.types import Indices, Names, Table, Vector
 
 
 @dataclass(frozen=True, eq=False)

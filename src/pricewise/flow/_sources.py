@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import label, positions, reject, vector
-from .._sparse import finite_csr
-from .._types import Indices, Vector
+from .._core.checks import label, positions, reject, vector
+from .._core.sparse import finite_csr
+from .._core.types import Indices, Vector
 from ..costs import Cost, Linear
 from ..costs._base import Arcs, checked_cost
 from ..costs._curves import Curves

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .. import costs
-from .._checks import whole_number
+from .._core.checks import whole_number
 from ..decompose import Decomposition, Resources
 from ..flow import NetworkFlow
 from ..subsystems import QP, PiecewiseLinear

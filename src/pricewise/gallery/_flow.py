@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import whole_number
-from .._types import Indices, Vector
+from .._core.checks import whole_number
+from .._core.types import Indices, Vector
 
 __all__ = ["FlowNetwork", "expander_network", "five_node_network", "grid_network"]
 

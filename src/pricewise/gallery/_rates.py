@@ -6,9 +6,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from .. import utilities
-from .._checks import real_number, whole_number
-from .._optional import require
-from .._types import Vector
+from .._core.checks import real_number, whole_number
+from .._core.optional import require
+from .._core.types import Vector
 from ..rates import RateControl
 from ..rates._routing import route_matrix, shortest_routes
 

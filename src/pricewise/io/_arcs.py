@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import costs
-from .._checks import choice
-from .._types import Vector
+from .._core.checks import choice
+from .._core.types import Vector
 from ..flow import NetworkFlow
 from ._network import ENDS, NODE, PLACES, end_nodes, own_or_pair_names
 from ._numbers import unit_doubt

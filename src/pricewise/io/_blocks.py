@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._checks import vector
-from .._result import Progress, Result
-from .._types import Indices, Table, Vector
+from .._core.checks import vector
+from .._core.result import Progress, Result
+from .._core.types import Indices, Table, Vector
 from ..decompose import Decomposition, Resources
 from ..subsystems import QP
 from ._dec import MASTER, read_dec

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._types import Indices
+from .._core.types import Indices
 from ._text import InputError, PathLike, notice, quoted, read_text, suggestion
 
 MASTER = -1

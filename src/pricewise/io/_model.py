@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from .._types import Vector
+from .._core.types import Vector
 from ._text import InputError, PathLike, notice, quoted, read_text
 
 _MPS_ROWS = re.compile(r"^ROWS\s*$", re.MULTILINE | re.IGNORECASE)

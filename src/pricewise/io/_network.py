@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import real_number
-from .._types import Indices, Vector
+from .._core.checks import real_number
+from .._core.types import Indices, Vector
 from ..rates._routing import pair_names
 from ._numbers import parse_number, unit_doubt
 from ._sheet import Sheet, factorize

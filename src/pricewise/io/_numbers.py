@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 
-from .._types import Vector
+from .._core.types import Vector
 
 _NUMBER = re.compile(r"([+-]?)\s*([0-9.,][0-9.,' ]*?)(?:[eE]([+-]?[0-9]{1,4}))?\s*([^0-9.,' ].*)?", re.DOTALL)
 _PLAIN = re.compile(r"[0-9]+\.?[0-9]*|\.[0-9]+")

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import real_number
-from .._types import Indices, Vector
+from .._core.checks import real_number
+from .._core.types import Indices, Vector
 from ..rates import RateControl
 from ..rates._routing import (
     Hops,

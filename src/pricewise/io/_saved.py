@@ -14,8 +14,8 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from .._result import Result, Status
-from .._types import Table
+from .._core.result import Result, Status
+from .._core.types import Table
 from ._output import write_whole
 from ._text import InputError, PathLike
 

@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from .._types import Indices, Mask, Vector
+from .._core.types import Indices, Mask, Vector
 from ._numbers import decimal_marks, parse_number, rate_unit, unit_forgotten
 from ._text import InputError, PathLike, clean_name, notice, quoted, read_text
 

@@ -12,10 +12,10 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from .._names import as_list, name_text
-from .._optional import require
-from .._result import Result
-from .._types import Table
+from .._core.names import as_list, name_text
+from .._core.optional import require
+from .._core.result import Result
+from .._core.types import Table
 from ._network import Network
 from ._output import write_whole
 from ._text import PathLike

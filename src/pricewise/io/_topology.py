@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple, NoReturn
 from xml.parsers import expat
 
-from .._optional import require
+from .._core.optional import require
 from ._text import InputError, PathLike, quoted, suggestion
 
 

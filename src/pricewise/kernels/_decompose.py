@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import positions, real_array, vector, whole_number
+from .._core.checks import positions, real_array, vector, whole_number
+from .._core.threads import kernel_threads
+from .._core.types import Indices, Vector
 from .._kernels import nets as _nets
-from .._threads import kernel_threads
-from .._types import Indices, Vector
 
 __all__ = ["net_average", "net_project", "net_scatter", "net_sum"]
 

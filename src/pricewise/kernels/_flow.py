@@ -4,9 +4,9 @@ from typing import Any
 
 import scipy.sparse as sp
 
-from .._checks import real_array, vector, whole_number
-from .._threads import kernel_threads
-from .._types import Vector
+from .._core.checks import real_array, vector, whole_number
+from .._core.threads import kernel_threads
+from .._core.types import Vector
 from ..costs._base import Arcs, Cost, checked_cost
 from ..flow._graph import Graph
 from ..flow._sources import bounds, checked_graph

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import check_range, spread, vector
+from .._core.checks import check_range, spread, vector
+from .._core.sparse import compressed
+from .._core.threads import kernel_threads
+from .._core.types import Vector
 from .._kernels.routes import Lanes, Rows, transposed
-from .._sparse import compressed
-from .._threads import kernel_threads
-from .._types import Vector
 from ..rates._matrix import routing_rows
 from ..rates._network import rate_bounds, utility_terms
 from ..rates._system import assembled

@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._types import Vector
+from .._core.types import Vector
 
 Operator: TypeAlias = Callable[[Vector], Vector]
 

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import blas, lapack
 
-from .._types import Indices, Mask, Vector
+from .._core.types import Indices, Mask, Vector
 
 LARGEST_CORE = 9000  # 650 MB; a larger core is replaced by its diagonal
 _SMALL = 200

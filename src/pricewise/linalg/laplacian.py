@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
+from .._core.types import Indices, Mask, Vector
 from .._kernels import flow_graph
 from .._kernels import laplacian as kernels
-from .._types import Indices, Mask, Vector
 from .cg import Solution, conjugate_gradients
 
 _EXACT_NODES = 200

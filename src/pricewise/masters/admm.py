@@ -9,8 +9,8 @@ from typing import Protocol
 
 import numpy as np
 
-from .._driver import Steps
-from .._types import Vector
+from .._core.driver import Steps
+from .._core.types import Vector
 
 _MEMORY = 10
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from .._driver import Steps
-from .._types import Vector
+from .._core.driver import Steps
+from .._core.types import Vector
 from .domain import enter
 from .space import Oracle
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from .._types import Indices, Mask, Vector
+from .._core.types import Indices, Mask, Vector
 from .programs import Program, largest, scaled_rows
 from .solvers import Clarabel, Piqp, new_highs, run_highs
 from .space import Space

@@ -8,8 +8,8 @@ from typing import Any, Protocol
 import numpy as np
 import scipy.sparse as sp
 
-from .._driver import Steps
-from .._types import Mask, Vector
+from .._core.driver import Steps
+from .._core.types import Mask, Vector
 from .domain import enter
 from .programs import dense
 from .space import Evaluation, Oracle, Space

@@ -4,7 +4,7 @@ from collections.abc import Generator, Mapping
 
 import numpy as np
 
-from .._types import Vector
+from .._core.types import Vector
 from .space import Evaluation, Oracle
 
 

@@ -5,8 +5,8 @@ from collections.abc import Generator, Mapping
 
 import numpy as np
 
-from .._driver import Steps
-from .._types import Vector
+from .._core.driver import Steps
+from .._core.types import Vector
 from .bisection import bisection
 from .domain import enter
 from .space import Evaluation, Oracle

@@ -4,8 +4,8 @@ A strictly convex QP's answer is piecewise affine in its prices, so once every p
 set, one step lands on the optimum (Qi and Sun, 1993).
 """
 
-from .._driver import Steps
-from .._types import Vector
+from .._core.driver import Steps
+from .._core.types import Vector
 from .descent import descend
 from .space import Evaluation, Oracle
 

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from .._core.types import Vector
 from .._kernels import optimality
-from .._types import Vector
 
 
 @dataclass(frozen=True, eq=False)

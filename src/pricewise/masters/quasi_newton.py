@@ -5,8 +5,8 @@ Each piece learns from every round, so the rounds needed follow a piece's size a
 
 import numpy as np
 
-from .._driver import Steps
-from .._types import Vector
+from .._core.driver import Steps
+from .._core.types import Vector
 from .descent import descend
 from .space import Evaluation, Oracle
 

@@ -10,8 +10,8 @@ from typing import Any, Literal, Protocol, TypeAlias
 import numpy as np
 import scipy.sparse as sp
 
+from .._core.types import Vector
 from .._kernels import active_set
-from .._types import Vector
 from .programs import Program, dense, scaled_rows
 
 Answer: TypeAlias = tuple[Vector, Vector] | Literal["infeasible", "unbounded", "failed"]

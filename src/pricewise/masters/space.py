@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 import numpy as np
 import scipy.sparse as sp
 
+from .._core.types import Indices, Mask, Vector
 from .._kernels import nets
-from .._types import Indices, Mask, Vector
 
 if TYPE_CHECKING:
     from .cuts import CutModel

@@ -5,8 +5,8 @@ from typing import Protocol
 
 import numpy as np
 
-from .._driver import Steps
-from .._types import Vector
+from .._core.driver import Steps
+from .._core.types import Vector
 from ..steps import _Iterate, _Rule
 
 

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from .._names import printable
-from .._optional import require
+from .._core.names import printable
+from .._core.optional import require
 
 # Users' names are text: a dollar sign in one does not start a formula.
 PLAIN = {"parse_math": False, "usetex": False}

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import real_array, whole_number
-from .._names import name_text
-from .._result import Progress, Result
+from .._core.checks import real_array, whole_number
+from .._core.names import name_text
+from .._core.result import Progress, Result
 from ._canvas import legend, matplotlib, new_axes, tidy
 
 

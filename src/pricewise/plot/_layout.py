@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import dijkstra
 
-from .._types import Indices, Vector
+from .._core.types import Indices, Vector
 
 _PIVOTS = 50
 _MOST_REFINED = 400

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._names import as_list, is_edge, printable
-from .._result import Result
-from .._types import Indices, Vector
+from .._core.names import as_list, is_edge, printable
+from .._core.result import Result
+from .._core.types import Indices, Vector
 from ..rates._routing import earlier_equals
 from ._canvas import PLAIN, legend, matplotlib, new_axes
 from ._layout import complete

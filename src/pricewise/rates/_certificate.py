@@ -15,8 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._result import Status
-from .._types import Indices, Vector
+from .._core.result import Status
+from .._core.types import Indices, Vector
 from ..linalg.cg import dot
 from ._flows import Flows
 from ._links import Links

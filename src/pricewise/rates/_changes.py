@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import compact_vector, distinct_names, label, selection, spread, vector
+from .._core.checks import compact_vector, distinct_names, label, selection, spread, vector
+from .._core.sparse import compressed
+from .._core.types import Indices, Names, Vector
 from .._kernels.routes import spliced
-from .._sparse import compressed
-from .._types import Indices, Names, Vector
 from ._network import Network, check_custom, checked_network
 from ._paths import path_routes
 from ._terms import join, take

@@ -8,9 +8,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from .._checks import spread
+from .._core.checks import spread
+from .._core.types import Indices, Mask, Vector
 from .._kernels.responses import PowerFamily
-from .._types import Indices, Mask, Vector
 
 
 class Curves(Protocol):

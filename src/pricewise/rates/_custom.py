@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import label, spread
-from .._types import Indices, Mask, Names, Vector
+from .._core.checks import label, spread
+from .._core.types import Indices, Mask, Names, Vector
 from ._curves import Curves, Family
 from ._roots import decreasing_roots
 

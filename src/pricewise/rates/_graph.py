@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import vector
-from .._types import Indices, Vector
+from .._core.checks import vector
+from .._core.types import Indices, Vector
 from ._routing import Hops, join_routes, pair_names, route_matrix, shortest_routes
 
 

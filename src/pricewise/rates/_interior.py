@@ -9,8 +9,8 @@ A *steep* flow, whose marginal utility is infinite at no rate, is a barrier of i
 
 import numpy as np
 
-from .._driver import Driver, Steps
-from .._types import Vector
+from .._core.driver import Driver, Steps
+from .._core.types import Vector
 from ._market import Market
 from ._system import LinkSystem
 

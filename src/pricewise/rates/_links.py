@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._checks import labels
+from .._core.checks import labels
+from .._core.types import Indices, Names, Vector
 from .._kernels.routes import by_length
-from .._types import Indices, Names, Vector
 
 EPSILON = float(np.finfo(np.float64).eps)
 _NONE = np.empty(0, np.int64)

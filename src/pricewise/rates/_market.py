@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._core.types import Indices, Vector
 from .._kernels.routes import rescale_prices
-from .._types import Indices, Vector
 from ..linalg.cg import dot
 from ._certificate import Judge
 from ._flows import Flows, Survey

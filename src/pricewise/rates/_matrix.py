@@ -5,10 +5,10 @@ from typing import Any, NoReturn
 import numpy as np
 import scipy.sparse as sp
 
-from .._checks import label
+from .._core.checks import label
+from .._core.sparse import compressed
+from .._core.types import Indices, Mask, Names, Vector
 from .._kernels.routes import Rows, narrow, transposed
-from .._sparse import compressed
-from .._types import Indices, Mask, Names, Vector
 
 
 def routing_rows(matrix: Any, link_names: Names = None, flow_names: Names = None) -> Rows:

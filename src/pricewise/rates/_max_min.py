@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import spread, vector
+from .._core.checks import spread, vector
+from .._core.result import Status
+from .._core.types import Indices, Table, Vector
 from .._kernels.filling import Filling
 from .._kernels.routes import transposed
-from .._result import Status
-from .._types import Indices, Table, Vector
 from ._flows import Flows
 from ._links import Links, unlimited
 from ._matrix import with_shares

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from .._checks import choice
-from .._driver import Driver, Steps
-from .._types import Vector
+from .._core.checks import choice
+from .._core.driver import Driver, Steps
+from .._core.types import Vector
 from ..steps import Adaptive, Polyak, _as_rule
 from ._interior import interior_point
 from ._market import Market

@@ -10,8 +10,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._core.types import Indices, Vector
 from .._kernels.routes import PriceStep, Relaxation
-from .._types import Indices, Vector
 from ._market import Market
 
 EXACT_BELOW = 2000  # entries; on fewer, products cost less than the Python around them

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import utilities
-from .._checks import compact_vector, distinct_names, label, spread, vector
+from .._core.checks import compact_vector, distinct_names, label, spread, vector
+from .._core.sparse import compressed
+from .._core.types import Names, Vector
 from .._kernels.routes import Rows
-from .._sparse import compressed
-from .._types import Names, Vector
 from ._custom import CustomCurves, CustomFamily
 from ._matrix import routing_rows
 from ._terms import Terms, take

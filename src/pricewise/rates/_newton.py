@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
-from .._driver import Driver, Steps
+from .._core.driver import Driver, Steps
+from .._core.types import Indices, Vector
 from .._kernels.routes import PriceStep
-from .._types import Indices, Vector
 from ._certificate import RESIDUAL_FACTOR
 from ._market import BUSY, Market, Settlement
 from ._model import ENTRIES_BETWEEN_CHECKS, EXACT_BELOW, MANY_FLOWS, Model

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import label
-from .._types import Names
+from .._core.checks import label
+from .._core.types import Names
 from ._routing import route_matrix
 
 

@@ -7,10 +7,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._checks import spread
-from .._driver import Callback, Driver
-from .._threads import kernel_threads
-from .._types import Names, Vector
+from .._core.checks import spread
+from .._core.driver import Callback, Driver
+from .._core.threads import kernel_threads
+from .._core.types import Names, Vector
 from ._changes import new_flows, with_flows, with_values
 from ._flows import Flows
 from ._graph import graph_routes

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._types import Mask, Vector
+from .._core.types import Mask, Vector
 
 
 def decreasing_roots(

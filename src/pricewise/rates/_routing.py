@@ -7,8 +7,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import dijkstra
 
-from .._checks import label, positions, vector
-from .._types import Indices, Names, Vector
+from .._core.checks import label, positions, vector
+from .._core.types import Indices, Names, Vector
 
 # Shortest-path trees are grown in batches of this many (source, node) cells.
 _BATCH_CELLS = 1 << 21

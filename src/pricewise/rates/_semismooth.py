@@ -12,10 +12,10 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import MatrixRankWarning, spsolve
 
-from .._checks import spread
-from .._driver import Driver, Steps
+from .._core.checks import spread
+from .._core.driver import Driver, Steps
+from .._core.types import Vector
 from .._kernels.routes import transposed
-from .._types import Vector
 from ..linalg.cg import dot
 from ._market import Market
 from ._matrix import submatrix

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import labels, vector
-from .._driver import Driver
-from .._result import Result, Status
-from .._types import Vector
+from .._core.checks import labels, vector
+from .._core.driver import Driver
+from .._core.result import Result, Status
+from .._core.types import Vector
 from ._certificate import Judge
 from ._flows import Flows
 from ._links import Links, unlimited

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from .._core.types import Indices, Vector
 from .._kernels.routes import Lanes, Rows, assemble, transposed
-from .._types import Indices, Vector
 from ..linalg.cg import Operator, Solution, conjugate_gradients
 from ..linalg.elimination import Elimination
 from ._matrix import submatrix, with_shares

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import spread
-from .._types import Indices, Vector
+from .._core.checks import spread
+from .._core.types import Indices, Vector
 from ._curves import Curves, Family, MixedCurves, Part
 
 

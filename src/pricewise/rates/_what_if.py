@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import spread, vector
+from .._core.checks import spread, vector
+from .._core.threads import kernel_threads
+from .._core.types import Vector
 from .._kernels.routes import Lanes
-from .._threads import kernel_threads
-from .._types import Vector
 from ._network import Network
 from ._system import LinkSystem
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._checks import vector
-from .._types import Indices, Mask, Vector
+from .._core.checks import vector
+from .._core.types import Indices, Mask, Vector
 from ..masters.programs import Checked, Program, dense, scaled_rows, stacked
 from ..masters.solvers import ActiveSet
 from ._protocol import Answer, Infeasible, Reply, Unbounded, Unsolved

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._optional import require
-from .._types import Vector
+from .._core.optional import require
+from .._core.types import Vector
 from ..masters.programs import Program
 from ._convex import ConvexSubsystem, as_program
 from ._protocol import Answer, Infeasible, Reply

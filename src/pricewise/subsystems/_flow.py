@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._result import Status
-from .._types import Mask, Vector
+from .._core.result import Status
+from .._core.types import Mask, Vector
 from ..costs import Linear
 from ..costs._base import Arcs
 from ..flow import NetworkFlow

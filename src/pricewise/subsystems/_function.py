@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
-from .._checks import whole_number
-from .._types import Vector
+from .._core.checks import whole_number
+from .._core.types import Vector
 from ._protocol import Answer, Infeasible, Reply, Unbounded
 
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeAlias, runtime_checkable
 
-from .._types import Vector
+from .._core.types import Vector
 
 
 @dataclass(frozen=True, eq=False, slots=True)

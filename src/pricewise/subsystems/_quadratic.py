@@ -8,9 +8,9 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from .._checks import distinct_names, label, positions, real_array, real_number, reject, vector
-from .._sparse import finite_csr
-from .._types import Indices, Names, Vector
+from .._core.checks import distinct_names, label, positions, real_array, real_number, reject, vector
+from .._core.sparse import finite_csr
+from .._core.types import Indices, Names, Vector
 from ..masters.programs import stacked
 from ._convex import ConvexSubsystem, as_program
 from ._protocol import Infeasible, Reply

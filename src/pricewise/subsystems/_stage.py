@@ -8,7 +8,7 @@ from functools import cached_property, partial
 import numpy as np
 import scipy.sparse as sp
 
-from .._types import Vector
+from .._core.types import Vector
 from ..masters.programs import Checked, Program, check, stacked
 from ..masters.solvers import ActiveSet, Clarabel, Highs, Piqp, Solver
 from ._protocol import Infeasible, Unsolved

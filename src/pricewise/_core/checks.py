@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from ._types import Indices, Mask, Names, Vector
+from .types import Indices, Mask, Names, Vector
 
 
 def label(kind: str, position: int, names: Names = None) -> str:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any
 
-from ._types import Table, Vector
+from .types import Table, Vector
 
 
 class Status(StrEnum):

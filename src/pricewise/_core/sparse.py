@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ._checks import real_array
+from .checks import real_array
 
 
 def compressed(name: str, matrix: Any) -> Any:

@@ -2,8 +2,8 @@
 
 import os
 
-from ._checks import whole_number
-from ._kernels.build_info import OPENMP, openmp_cores
+from .._kernels.build_info import OPENMP, openmp_cores
+from .checks import whole_number
 
 _forked = False
 

@@ -13,9 +13,9 @@ from typing import Any, Protocol, TypeAlias, TypedDict
 
 import numpy as np
 
-from ._checks import real_number, whole_number
-from ._result import Progress, Status
-from ._types import Vector
+from .checks import real_number, whole_number
+from .result import Progress, Status
+from .types import Vector
 
 Steps: TypeAlias = Generator[Mapping[str, float], None, None]
 Callback: TypeAlias = Callable[[Progress], Any]

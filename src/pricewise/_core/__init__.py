@@ -1,0 +1,1 @@
+"""What every problem kind shares: the driver, results, validation and names."""
