@@ -19,10 +19,11 @@ def pytest_configure(config):
 
 
 def pytest_collection_modifyitems(config, items):
-    if not config.getoption("large", False):
-        for item in items:
-            if item.get_closest_marker("large"):
-                item.add_marker(pytest.mark.skip(reason="needs --large"))
+    for item in items:
+        if "benchmark" in item.fixturenames or "report" in item.fixturenames:
+            item.add_marker(pytest.mark.timeout(0))
+        if item.get_closest_marker("large") and not config.getoption("large", False):
+            item.add_marker(pytest.mark.skip(reason="needs --large"))
 
 
 @pytest.fixture
