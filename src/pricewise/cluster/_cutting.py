@@ -8,10 +8,10 @@ import numpy as np
 from .._core.checks import spread
 from .._core.types import Indices, Vector
 from .._kernels.routes import Rows, spliced
-from ..rates._curves import Part
-from ..rates._custom import CustomFamily
 from ..rates._network import Network
-from ..rates._terms import Terms, take
+from ..utilities._curves import Part
+from ..utilities._custom import CustomFamily
+from ..utilities._terms import Terms, take
 
 _FLOW_COST = 4  # a flow's response takes about as long as this many route entries
 _BLOCK = 1 << 22

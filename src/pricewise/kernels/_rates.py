@@ -12,8 +12,9 @@ from .._core.threads import kernel_threads
 from .._core.types import Vector
 from .._kernels.routes import Lanes, Rows, transposed
 from ..rates._matrix import routing_rows
-from ..rates._network import rate_bounds, utility_terms
+from ..rates._network import rate_bounds
 from ..rates._system import assembled
+from ..utilities._families import Log, utility_terms
 
 __all__ = ["Routes", "rate_responses"]
 
@@ -159,7 +160,9 @@ def rate_responses(
     prices = _operand("route_prices", route_prices, count, "flow")
     check_range("route_prices", prices, "flow", least=0)
     low, high = rate_bounds(min_rate, max_rate, count, None)
-    curves = utility_terms(utility, count, None).curves(low, spread(high - low, count))
+    curves = utility_terms(Log() if utility is None else utility, count, None).curves(
+        low, spread(high - low, count)
+    )
     rates, slopes = np.empty(count), np.empty(count)
     curves.respond(prices, rates, slopes, kernel_threads(threads))
     return np.minimum(rates + low, high) if low.any() else rates, slopes

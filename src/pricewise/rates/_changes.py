@@ -9,9 +9,9 @@ from .._core.checks import compact_vector, distinct_names, label, selection, spr
 from .._core.sparse import compressed
 from .._core.types import Indices, Names, Vector
 from .._kernels.routes import spliced
+from ..utilities._terms import join, take
 from ._network import Network, check_custom, checked_network
 from ._paths import path_routes
-from ._terms import join, take
 
 
 def _amended(name: str, old: Vector, given: Any, size: int, kind: str, names: Names, finite: bool) -> Vector:

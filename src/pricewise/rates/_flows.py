@@ -15,7 +15,7 @@ from .._core.checks import spread
 from .._core.types import Indices, Vector
 from .._kernels.responses import growth_since, response_distance, secant_slopes
 from .._kernels.routes import Hessian, Lanes, Relaxation, couplings, find_partners
-from ._curves import Curves, PowerCurves
+from ..utilities._curves import Curves, PowerCurves
 from ._matrix import row_lengths, with_shares
 from ._network import Network
 

@@ -5,14 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import utilities
 from .._core.checks import compact_vector, distinct_names, label, spread, vector
 from .._core.sparse import compressed
 from .._core.types import Names, Vector
 from .._kernels.routes import Rows
-from ._custom import CustomCurves, CustomFamily
+from ..utilities._families import Log, utility_terms
+from ..utilities._terms import Terms
 from ._matrix import routing_rows
-from ._terms import Terms, take
 
 
 class Network(NamedTuple):
@@ -51,24 +50,13 @@ def checked_network(
     link_names = distinct_names("link_names", link_names, links, "link")
     flow_names = distinct_names("flow_names", flow_names, flows, "flow")
     capacity = vector("capacity", capacity, links, "link", link_names, least=0, finite=False)
-    terms = utility_terms(utility, flows, flow_names)
+    terms = utility_terms(Log() if utility is None else utility, flows, flow_names)
     low, high = rate_bounds(min_rate, max_rate, flows, flow_names)
     network = Network(
         routing_rows(matrix, link_names, flow_names), capacity, terms, low, high, link_names, flow_names
     )
     check_custom(network)
     return network
-
-
-def utility_terms(utility: Any, flows: int, flow_names: Names) -> Terms:
-    """A utility, checked against the flows."""
-    if utility is None:
-        utility = utilities.Log()
-    elif not isinstance(utility, utilities._Utility):
-        raise TypeError(
-            f"utility must be made from pricewise.utilities, such as Log(weight), not {utility!r:.60}"
-        )
-    return Terms.of(utility._parts(flows, flow_names), flows)
 
 
 def rate_bounds(min_rate: Any, max_rate: Any, flows: int, flow_names: Names) -> tuple[Vector, Vector]:
@@ -88,16 +76,9 @@ def rate_bounds(min_rate: Any, max_rate: Any, flows: int, flow_names: Names) -> 
 
 def check_custom(network: Network) -> None:
     """Sample each of the user's own utilities over the rates that its flows can have."""
-    rows = network.rows
-    for family, flows, parameters in network.terms.parts:
-        if isinstance(family, CustomFamily):
-            flows = np.arange(rows.width) if flows is None else flows
-            crowding = np.empty(rows.width)
-            with np.errstate(divide="ignore"):
-                rows.scatter(np.arange(rows.height), 1 / network.capacity, crowding, 1, True)
-                reach = np.minimum(1 / crowding, network.max_rate - network.min_rate)[flows]
-            reach[reach == np.inf] = 1.0
-            curves = CustomCurves(
-                family.functions, parameters, take(network.min_rate, flows), np.zeros(len(flows))
-            )
-            curves.check(reach, flows, network.flow_names)
+    if network.terms.custom:
+        rows, crowding = network.rows, np.empty(network.rows.width)
+        with np.errstate(divide="ignore"):
+            rows.scatter(np.arange(rows.height), 1 / network.capacity, crowding, 1, True)
+            reach = np.minimum(1 / crowding, network.max_rate - network.min_rate)
+        network.terms.check(network.min_rate, reach, network.flow_names)

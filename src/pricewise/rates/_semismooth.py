@@ -17,9 +17,9 @@ from .._core.driver import Driver, Steps
 from .._core.types import Vector
 from .._kernels.routes import transposed
 from ..linalg.cg import dot
+from ..utilities._roots import decreasing_roots
 from ._market import Market
 from ._matrix import submatrix
-from ._roots import decreasing_roots
 from ._system import assembled
 
 SIGMA, RHO, OMEGA, ETA, TAU, MOST_RESETS = 1e-4, 0.9, 0.5, 0.5, 1e-8, 2

@@ -1,23 +1,25 @@
-"""What a rate is worth to a flow.
-
-Each parameter is one number for all flows, a sequence with one for each, or a mapping from flow names.
-"""
+"""The public utilities, and the reading of their parameters."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._core.checks import compact_vector, partition, real_array
-from ._core.types import Names, Vector
-from .rates._curves import Family, Part, PowerCurves, QuadraticCurves
-from .rates._custom import CustomFamily
-
-__all__ = ["AlphaFair", "Custom", "Linear", "Log", "Mixed", "Quadratic"]
+from .._core.checks import compact_vector, partition, real_array
+from .._core.types import Names, Vector
+from ._curves import Family, Part, PowerCurves, QuadraticCurves
+from ._custom import CustomFamily
+from ._terms import Terms
 
 _ZERO, _ONE = np.zeros(1), np.ones(1)
 _POWER = Family(PowerCurves)
 _QUADRATIC = Family(QuadraticCurves)
+
+
+class _Items(NamedTuple):
+    size: int
+    kind: str
+    names: Names
 
 
 class _Utility:
@@ -36,11 +38,11 @@ class _Utility:
         )
         return f"{type(self).__name__}({', '.join(shown)})"
 
-    def _read(self, name: str, count: int, names: Names, **rule: Any) -> Vector:
-        return compact_vector(name, self._given[name], count, "flow", names, **{"least": 0, **rule})
+    def _read(self, name: str, items: _Items, **rule: Any) -> Vector:
+        return compact_vector(name, self._given[name], *items, **{"least": 0, **rule})
 
-    def _parts(self, count: int, names: Names) -> list[Part]:
-        """This utility for `count` flows, checked."""
+    def _parts(self, items: _Items) -> list[Part]:
+        """This utility for these flows, checked."""
         raise NotImplementedError
 
 
@@ -53,8 +55,8 @@ class Log(_Utility):
     def __init__(self, weight: Any = 1.0, shift: Any = 0.0) -> None:
         super().__init__(weight=weight, shift=shift)
 
-    def _parts(self, count: int, names: Names) -> list[Part]:
-        weight, shift = self._read("weight", count, names), self._read("shift", count, names)
+    def _parts(self, items: _Items) -> list[Part]:
+        weight, shift = self._read("weight", items), self._read("shift", items)
         return [Part(_POWER, None, {"weight": weight, "alpha": _ONE, "shift": shift})]
 
 
@@ -67,8 +69,8 @@ class AlphaFair(_Utility):
     def __init__(self, alpha: Any, weight: Any = 1.0) -> None:
         super().__init__(alpha=alpha, weight=weight)
 
-    def _parts(self, count: int, names: Names) -> list[Part]:
-        weight, alpha = self._read("weight", count, names), self._read("alpha", count, names)
+    def _parts(self, items: _Items) -> list[Part]:
+        weight, alpha = self._read("weight", items), self._read("alpha", items)
         return [Part(_POWER, None, {"weight": weight, "alpha": alpha, "shift": _ZERO})]
 
 
@@ -78,10 +80,8 @@ class Linear(_Utility):
     def __init__(self, weight: Any = 1.0) -> None:
         super().__init__(weight=weight)
 
-    def _parts(self, count: int, names: Names) -> list[Part]:
-        return [
-            Part(_POWER, None, {"weight": self._read("weight", count, names), "alpha": _ZERO, "shift": _ZERO})
-        ]
+    def _parts(self, items: _Items) -> list[Part]:
+        return [Part(_POWER, None, {"weight": self._read("weight", items), "alpha": _ZERO, "shift": _ZERO})]
 
 
 class Quadratic(_Utility):
@@ -93,8 +93,8 @@ class Quadratic(_Utility):
     def __init__(self, peak: Any, weight: Any = 1.0) -> None:
         super().__init__(peak=peak, weight=weight)
 
-    def _parts(self, count: int, names: Names) -> list[Part]:
-        weight, peak = self._read("weight", count, names), self._read("peak", count, names, strict=True)
+    def _parts(self, items: _Items) -> list[Part]:
+        weight, peak = self._read("weight", items), self._read("peak", items, strict=True)
         return [Part(_QUADRATIC, None, {"weight": weight, "peak": peak})]
 
 
@@ -137,10 +137,9 @@ class Custom(_Utility):
         self._family = CustomFamily(value, derivative, second_derivative)
         super().__init__(weight=weight, **{f"args[{k}]": item for k, item in enumerate(args)})
 
-    def _parts(self, count: int, names: Names) -> list[Part]:
+    def _parts(self, items: _Items) -> list[Part]:
         read = {
-            name: self._read(name, count, names, least=0 if name == "weight" else -np.inf)
-            for name in self._given
+            name: self._read(name, items, least=0 if name == "weight" else -np.inf) for name in self._given
         }
         return [Part(self._family, None, read)]
 
@@ -173,10 +172,19 @@ class Mixed(_Utility):
     def __repr__(self) -> str:
         return f"Mixed({', '.join(repr(utility) for _, utility in self._members)})"
 
-    def _parts(self, count: int, names: Names) -> list[Part]:
-        chosen = partition("Mixed", (flows for flows, _ in self._members), count, "flow", names)
-        return [
-            part._replace(flows=flows if part.flows is None else flows[part.flows])
-            for flows, (_, utility) in zip(chosen, self._members, strict=True)
-            for part in utility._parts(len(flows), [k if names is None else names[k] for k in flows.tolist()])
-        ]
+    def _parts(self, items: _Items) -> list[Part]:
+        chosen = partition("Mixed", (flows for flows, _ in self._members), *items)
+        names, parts = items.names or range(items.size), []
+        for flows, (_, utility) in zip(chosen, self._members, strict=True):
+            for part in utility._parts(_Items(len(flows), items.kind, [names[k] for k in flows.tolist()])):
+                parts.append(part._replace(flows=flows if part.flows is None else flows[part.flows]))
+        return parts
+
+
+def utility_terms(utility: Any, count: int, names: Names, kind: str = "flow") -> Terms:
+    """A user's utility, checked against `count` items of a `kind`."""
+    if not isinstance(utility, _Utility):
+        raise TypeError(
+            f"utility must be made from pricewise.utilities, such as Log(weight), not {utility!r:.60}"
+        )
+    return Terms.of(utility._parts(_Items(count, kind, names)), count)

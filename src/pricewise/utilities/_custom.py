@@ -107,7 +107,7 @@ class CustomCurves:
     def starves(self) -> Mask:
         return self._call(0, np.zeros(len(self.room))) == -np.inf
 
-    def check(self, reach: Vector, flows: Indices, names: Names) -> None:
+    def check(self, reach: Vector, flows: Indices, kind: str, names: Names) -> None:
         """Refuse what samples up to `reach` above the minimum show to be wrong.
 
         On each short interval, a concave function's chord lies between its end slopes, and so does the
@@ -135,5 +135,5 @@ class CustomCurves:
             for fault, where in faults.items():
                 if (where := where & (width > 0)).any():
                     k = int(np.argmax(where))
-                    flow = label("flow", int(flows[k]), names)
+                    flow = label(kind, int(flows[k]), names)
                     raise ValueError(f"Custom {fault} near the rate {reached[k]:.6g}, for {flow}")

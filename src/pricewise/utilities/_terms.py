@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.checks import spread
-from .._core.types import Indices, Vector
+from .._core.types import Indices, Names, Vector
 from ._curves import Curves, Family, MixedCurves, Part
+from ._custom import CustomCurves, CustomFamily
 
 
 def take(compact: Vector, flows: Indices) -> Vector:
@@ -48,6 +49,20 @@ class Terms(NamedTuple):
             flows = _flows_of(part, self.size)
             members.append((flows, part.family.curves(part.parameters, take(minimum, flows), room[flows])))
         return MixedCurves(members, self.size)
+
+    @property
+    def custom(self) -> bool:
+        """Whether any of the functions are a user's own."""
+        return any(isinstance(part.family, CustomFamily) for part in self.parts)
+
+    def check(self, minimum: Vector, reach: Vector, names: Names, kind: str = "flow") -> None:
+        """Sample the user's own functions from `minimum` to `reach` above it, and refuse wrong ones."""
+        for part in self.parts:
+            if isinstance(part.family, CustomFamily):
+                flows = _flows_of(part, self.size)
+                low, nothing = take(minimum, flows), np.zeros(len(flows))
+                curves = CustomCurves(part.family.functions, part.parameters, low, nothing)
+                curves.check(np.where(reach[flows] < np.inf, reach[flows], 1.0), flows, kind, names)
 
     def weights(self) -> Vector:
         """Every flow's weight, as a compact vector not to be changed."""
