@@ -7,19 +7,19 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from .labels import column_names, in_order, is_labelled, refuse_repeats, row_labels
+from .names import as_list, listed
 from .types import Indices, Mask, Names, Vector
 
 
 def label(kind: str, position: int, names: Names = None) -> str:
     """An item as the user knows it: ``link 3`` or ``link 'Kiel-Ulm'``."""
-    name = position if names is None else names[position]
-    return f"{kind} {name.item() if isinstance(name, np.generic) else name!r}"
+    return listed(kind, [position if names is None else names[position]])
 
 
 def labels(kind: str, positions: Collection[int] | Indices, names: Names = None, most: int = 5) -> str:
     """Several items as the user knows them, with a count of those left out."""
-    shown = ", ".join(label(kind, int(k), names) for k, _ in zip(positions, range(most), strict=False))
-    return shown if len(positions) <= most else f"{shown} and {len(positions) - most} more"
+    return listed(kind, positions if names is None else [names[int(k)] for k in positions], most)
 
 
 def reject(name: str, values: Any, bad: Mask, rule: str, kind: str, names: Names = None) -> NoReturn:
@@ -80,14 +80,16 @@ def compact_vector(
     least: float = -math.inf,
     strict: bool = False,
     finite: bool = True,
-    default: float | None = None,
+    default: float | Vector | None = None,
+    rows: list[Hashable] | None = None,
 ) -> Vector:
     """A new vector with an entry for each of `size` items, or a single entry that holds for them all.
 
-    A mapping is keyed by `names` (by position without them); `default` stands in for what it omits.
+    Mappings and Series are matched to the items by `in_order`, which explains `default` and `rows`.
     """
-    if isinstance(value, Mapping):
-        value = _by_name(name, value, range(size) if names is None else names, kind, default)
+    if is_labelled(value):
+        rest = {} if default is None else {"default": default}
+        value = in_order(name, value, size, kind, names, rows=rows, **rest)
     array = real_array(name, value)
     if array.ndim and array.shape != (size,):
         raise ValueError(
@@ -107,18 +109,11 @@ def spread(compact: Vector, size: int) -> Vector:
     return compact if len(compact) == size else np.full(size, compact[0])
 
 
-def _by_name(
-    name: str, given: Mapping[Any, Any], keys: Collection[Hashable], kind: str, default: float | None
-) -> list[Any]:
-    known = set(keys)
-    for key in given:
-        if key not in known:
-            raise ValueError(f"{name} names {kind} {key!r}, which the problem does not have")
-    if default is None:
-        for key in keys:
-            if key not in given:
-                raise ValueError(f"{name} has no entry for {kind} {key!r}")
-    return [given.get(key, default) for key in keys]
+def kept(name: str, value: Any) -> Any:
+    """A copy of an argument that meets its items later: labelled as it is, or else a `real_array`."""
+    if not is_labelled(value):
+        return real_array(name, value)
+    return dict(value) if isinstance(value, Mapping) else value.copy()
 
 
 def positions(name: str, value: Any, count: int, kind: str) -> Indices:
@@ -142,15 +137,10 @@ def distinct_names(name: str, value: Iterable[Hashable] | None, size: int, kind:
     """One distinct name for each of `size` items, as a tuple; None stays None."""
     if value is None:
         return None
-    names = tuple(value.tolist() if isinstance(value, np.ndarray) else value)
+    names = column_names(as_list(value), row_labels(value))
     if len(names) != size:
         raise ValueError(f"{name} must have one name for each {kind} ({size}), not {len(names)}")
-    if len(set(names)) != size:
-        seen: set[Hashable] = set()
-        for item in names:
-            if item in seen:
-                raise ValueError(f"{name} has {kind} {item!r} twice")
-            seen.add(item)
+    refuse_repeats(name, names, kind)
     return names
 
 

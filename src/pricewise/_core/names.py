@@ -1,5 +1,7 @@
 """Users' names as text, for tables, pictures and the terminal."""
 
+from collections.abc import Collection
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -12,7 +14,14 @@ def is_edge(name: Any) -> bool:
 
 def as_list(column: Any) -> list[Any]:
     """A table's column as plain Python values."""
-    return column.tolist() if isinstance(column, np.ndarray) else list(column)
+    return column.tolist() if hasattr(column, "tolist") else list(column)
+
+
+def listed(kind: str, names: Collection[Any], most: int = 5) -> str:
+    """``link 'a', link 'b' and 3 more``."""
+    plain = (name.item() if isinstance(name, np.generic) else name for name in islice(names, most))
+    shown = ", ".join(f"{kind} {name!r}" for name in plain)
+    return shown if len(names) <= most else f"{shown} and {len(names) - most} more"
 
 
 def name_text(name: Any) -> str:
