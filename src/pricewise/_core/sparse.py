@@ -1,11 +1,57 @@
 """The validation gate for matrices. SciPy's own C code trusts indices, so they are checked first."""
 
-from typing import Any
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
+from .._kernels import intake
 from .checks import real_array
+from .types import Vector
+
+
+class Rows(NamedTuple):
+    """A canonical CSR matrix with int32 indices and no stored zeros, far cheaper to make than SciPy's."""
+
+    indptr: Any
+    indices: Any
+    data: Vector
+    shape: tuple[int, int]
+
+    def csr(self) -> Any:
+        """A SciPy array on the same memory."""
+        return sp.csr_array((self.data, self.indices, self.indptr), shape=self.shape)
+
+
+def finite_rows(name: str, matrix: Any) -> Rows:
+    """A new matrix with finite entries, from any sparse or dense one."""
+    if type(matrix) in (sp.csr_array, sp.csr_matrix) and len(shape := matrix.shape) == 2:
+        parts = intake.sparse_rows(matrix.indptr, matrix.indices, matrix.data, *shape)
+    else:
+        parts = intake.dense_rows(matrix)
+    if parts is None and not sp.issparse(matrix):
+        parts = intake.dense_rows(real_array(name, matrix))
+    if parts is None:
+        matrix = finite_csr(name, matrix)
+        parts = intake.sparse_rows(matrix.indptr, matrix.indices, matrix.data, *matrix.shape)
+    return Rows._make(parts)
+
+
+@lru_cache(256)
+def zeros(rows: int, columns: int) -> Rows:
+    """A matrix without entries."""
+    return Rows(np.zeros(rows + 1, np.int32), np.zeros(0, np.int32), np.zeros(0), (rows, columns))
+
+
+def diagonal(parts: list[Rows]) -> Rows:
+    """The block-diagonal matrix of the parts."""
+    return Rows._make(intake.joined(parts, True))
+
+
+def stack(parts: list[Rows]) -> Rows:
+    """Matrices of one width, each below the last."""
+    return Rows._make(intake.joined(parts, False))
 
 
 def compressed(name: str, matrix: Any) -> Any:

@@ -1,7 +1,9 @@
 """Linear, quadratic and piecewise-linear subsystems."""
 
 import math
+import sys
 from collections.abc import Hashable, Iterable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,17 +11,48 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from .._core.checks import distinct_names, label, positions, real_array, real_number, reject, vector
-from .._core.sparse import finite_csr
+from .._core.sparse import Rows, diagonal, finite_rows, stack, zeros
 from .._core.types import Indices, Names, Vector
-from ..masters.programs import stacked
-from ._convex import ConvexSubsystem, as_program
+from .._kernels import intake
+from ._convex import ConvexSubsystem, _definite, as_program
+from ._packed import Block
 from ._protocol import Infeasible, Reply
 
 # Solvers and model files agree that a number this large means no bound.
 _HUGE = 1e20
+_LARGEST = sys.float_info.max
+# P may miss symmetry or semidefiniteness by this share of its largest entry, as sums of products do.
+_ROUNDING = 1e-9
+# Up to this order, a dense factorisation shows a P convex sooner than SciPy's sparse one gets started.
+_DENSE_CHECK = 300
+# A square root of P is kept if it has at most this share of P's entries.
+_SMALL_ROOT = 0.25
 
 
-class QP(ConvexSubsystem):
+class _BlockSubsystem(ConvexSubsystem):
+    """A `Block`. What only its own solvers need is made when it is first asked a question."""
+
+    def __init__(self, block: Block) -> None:
+        self._block, self._q, self._constant = block, block.q, block.constant
+        self._public, self._shown = block.public, slice(block.shown)
+        self._loose, self._stages, self._last = False, {}, None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {
+            key: value for key, value in super().__getstate__().items() if key not in ("_program", "_scale")
+        }
+
+    @cached_property
+    def _program(self) -> Any:
+        P, _, rows, low, high, lb, ub = self._block[:7]
+        return as_program(P and _unpacked(P), _unpacked(rows), low, high, lb, ub)
+
+    @cached_property
+    def _scale(self) -> float:
+        return float(np.abs(self._q).max())
+
+
+class QP(_BlockSubsystem):
     """Minimise ½ xᵀPx + q·x + constant subject to G x <= h, A x = b and lb <= x <= ub.
 
     Parameters
@@ -59,22 +92,24 @@ class QP(ConvexSubsystem):
         constant: float = 0.0,
         names: Iterable[Hashable] | None = None,
     ) -> None:
-        cost = real_array("q", q)
+        cost = q if type(q) is np.ndarray and q.dtype.kind == "f" else real_array("q", q)
         if cost.ndim != 1 or not cost.size:
             raise ValueError(f"q must be a vector with an entry for each variable, not shape {cost.shape}")
         n = len(cost)
         self.names = distinct_names("names", names, n, "variable")
-        cost = vector("q", cost, n, "variable", self.names)
-        program = as_program(_hessian(P, n), *_rows(G, h, A, b, n), *_bounds(lb, ub, n, self.names))
-        constant = real_number("constant", constant, least=-math.inf)
-        super().__init__(program, cost, constant, _public(public, n), slice(None))
+        cost = _finite("q", cost, n, "variable", self.names)
+        P, root = _hessian(P, n)
+        constraints = _rows(G, h, A, b, n) + _bounds(lb, ub, n, self.names)
+        if type(constant) is not float or not math.isfinite(constant):
+            constant = real_number("constant", constant, least=-math.inf)
+        super().__init__(Block(P, cost, *constraints, constant, _public(public, n), n, root))
 
     def evaluate(self, x: Vector, public: Vector) -> Reply | Infeasible:
         """The cost of `x` with its public variables set to `public`, if that is feasible."""
         return self._evaluate(np.array(x, np.float64), public)
 
 
-class PiecewiseLinear(ConvexSubsystem):
+class PiecewiseLinear(_BlockSubsystem):
     """Minimise max(slopes @ x + offsets) + ½ xᵀPx + q·x subject to G x <= h, A x = b, lb <= x <= ub.
 
     Parameters
@@ -110,29 +145,31 @@ class PiecewiseLinear(ConvexSubsystem):
         public: ArrayLike,
         names: Iterable[Hashable] | None = None,
     ) -> None:
-        self._slopes = _matrix("slopes", slopes)
+        self._slopes = _matrix("slopes", slopes).csr()
         pieces, n = self._slopes.shape
         if not pieces or not n:
             raise ValueError(f"slopes must have a piece and a variable, not shape {self._slopes.shape}")
-        self._offsets = vector("offsets", offsets, pieces, "piece")
+        self._offsets = _finite("offsets", offsets, pieces, "piece")
         self.names = distinct_names("names", names, n, "variable")
         rows, low, high = _rows(G, h, A, b, n)
         lower, upper = _bounds(lb, ub, n, self.names)
         # One more variable lies above every piece, in units that make it as large as the others.
-        self._unit = float(abs(self._slopes).max()) or 1.0
-        top = np.full((pieces, 1), -self._unit)
-        rows = sp.block_array([[sp.csr_array(rows), None], [sp.csr_array(self._slopes), top]], format="csr")
-        hessian = _hessian(P, n)
-        program = as_program(
-            None if hessian is None else sp.block_diag([sp.csr_array(hessian), sp.csr_array((1, 1))], "csr"),
-            rows,
-            np.r_[low, np.full(pieces, -math.inf)],
-            np.r_[high, -self._offsets],
-            np.r_[lower, -math.inf],
-            np.r_[upper, math.inf],
+        self._unit = float(np.abs(self._slopes.data).max(initial=0.0)) or 1.0
+        P, root = _hessian(P, n)
+        block = Block(
+            P and diagonal([P, zeros(1, 1)]),
+            np.append(_finite("q", q, n, "variable", self.names), self._unit),
+            stack([diagonal([rows, zeros(0, 1)]), _with_column(self._slopes, -self._unit)]),
+            np.append(low, np.full(pieces, -math.inf)),
+            np.append(high, -self._offsets),
+            np.append(lower, -math.inf),
+            np.append(upper, math.inf),
+            0.0,
+            _public(public, n),
+            n,
+            root and diagonal([root, zeros(0, 1)]),
         )
-        cost = np.r_[vector("q", q, n, "variable", self.names), self._unit]
-        super().__init__(program, cost, 0.0, _public(public, n), slice(n))
+        super().__init__(block)
 
     def evaluate(self, x: Vector, public: Vector) -> Reply | Infeasible:
         """The cost of `x` with its public variables set to `public`, if that is feasible."""
@@ -142,43 +179,85 @@ class PiecewiseLinear(ConvexSubsystem):
         return np.append(x[:-1], (self._slopes @ x[:-1] + self._offsets).max() / self._unit)
 
 
-def _matrix(name: str, value: Any, columns: int | None = None) -> Any:
-    matrix = finite_csr(name, value) if sp.issparse(value) else real_array(name, value)
-    if columns is not None and matrix.shape == (0,):
-        matrix = matrix.reshape(0, columns)
-    if not sp.issparse(matrix) and (matrix.ndim != 2 or not np.isfinite(matrix).all()):
-        finite_csr(name, matrix)  # raises, naming the fault
+def _unpacked(matrix: Rows) -> Any:
+    """A SciPy array, or a dense one if that is no larger."""
+    return matrix.csr().toarray() if 1.5 * len(matrix.data) >= math.prod(matrix.shape) else matrix.csr()
+
+
+def _with_column(matrix: Any, value: float) -> Rows:
+    """A CSR matrix and one more column, full of `value`."""
+    (rows, columns), ends = matrix.shape, matrix.indptr[1:]
+    indptr = (matrix.indptr + np.arange(rows + 1)).astype(np.int32)
+    indices = np.insert(matrix.indices, ends, columns).astype(np.int32)
+    return Rows(indptr, indices, np.insert(matrix.data, ends, value), (rows, columns + 1))
+
+
+def _finite(name: str, value: Any, size: int, kind: str, names: Names = None) -> Vector:
+    plain = intake.vector(value, size, -_LARGEST, _LARGEST)
+    return vector(name, value, size, kind, names) if plain is None else plain
+
+
+def _matrix(name: str, value: Any, columns: int | None = None) -> Rows:
+    if type(value) is not sp.csr_array and not sp.issparse(value):
+        value = value if type(value) is np.ndarray and value.size else real_array(name, value)
+        if columns is not None and value.shape == (0,):
+            return zeros(0, columns)
+    matrix = finite_rows(name, value)
     if columns is not None and matrix.shape[1] != columns:
         raise ValueError(f"{name} must have a column for each variable ({columns}), not shape {matrix.shape}")
     return matrix
 
 
-def _hessian(P: Any, n: int) -> Any:
-    if P is None:
-        return None
-    P = _matrix("P", P, n)
+def _hessian(given: Any, n: int) -> tuple[Rows | None, Rows | None]:
+    """P made exactly symmetric, or None if it is zero; and its square root, if that is small."""
+    if given is None:
+        return None, None
+    P = _matrix("P", given, n)
     if P.shape[0] != n:
         raise ValueError(f"P must be {n} × {n}, not shape {P.shape}")
-    if abs(P - P.T).max() > 1e-9 * abs(P).max():
-        raise ValueError("P must be symmetric: give the whole matrix, not one triangle")
-    return (P + P.T) / 2
+    if not len(P.data):
+        return None, None
+    dominant = intake.symmetrise(*P[:3], _ROUNDING)
+    if dominant is None:
+        whole = _matrix("P", given, n).csr()
+        if abs(whole - whole.T).max() > _ROUNDING * abs(whole).max():
+            raise ValueError("P must be symmetric: give the whole matrix, not one triangle")
+        P = finite_rows("P", whole / 2 + whole.T / 2)
+    if dominant:
+        return P, None
+    if (n <= _DENSE_CHECK or 8 * len(P.data) >= n * n) and (root := intake.square_root(*P[:3])) is not None:
+        return P, finite_rows("P", root) if root.size <= _SMALL_ROOT * len(P.data) else None
+    whole = _unpacked(P)
+    identity = sp.eye_array(n) if sp.issparse(whole) else np.eye(n)
+    if not _definite(whole + _ROUNDING * np.abs(P.data).max() * identity, 0.0):
+        raise ValueError("P must be positive semidefinite, but has a negative eigenvalue")
+    return P, None
 
 
-def _rows(G: Any, h: Any, A: Any, b: Any, n: int) -> tuple[Any, Vector, Vector]:
-    for matrix, ends, pair in ((G, h, "G and h"), (A, b, "A and b")):
-        if (matrix is None) != (ends is None):
-            raise ValueError(f"{pair} must be given together")
-    G = np.zeros((0, n)) if G is None else _matrix("G", G, n)
-    A = np.zeros((0, n)) if A is None else _matrix("A", A, n)
-    h = vector("h", 0 if h is None else h, G.shape[0], "row", least=-math.inf, strict=True, finite=False)
-    b = vector("b", 0 if b is None else b, A.shape[0], "row")
-    if (h >= _HUGE).any():
-        G, h = G[h < _HUGE], h[h < _HUGE]
-    rows = stacked(sp.csr_array(G) if sp.issparse(A) else G, A)
-    return rows, np.concatenate([np.full(len(h), -math.inf), b]), np.concatenate([h, b])
+def _rows(G: Any, h: Any, A: Any, b: Any, n: int) -> tuple[Rows, Vector, Vector]:
+    if (G is None) != (h is None):
+        raise ValueError("G and h must be given together")
+    if (A is None) != (b is None):
+        raise ValueError("A and b must be given together")
+    G = zeros(0, n) if G is None else _matrix("G", G, n)
+    A = zeros(0, n) if A is None else _matrix("A", A, n)
+    most = intake.vector(0.0 if h is None else h, G.shape[0], -_LARGEST, _HUGE / 2)
+    if most is None:
+        most = vector("h", h, G.shape[0], "row", least=-math.inf, strict=True, finite=False)
+        if (most >= _HUGE).any():
+            G, most = finite_rows("G", G.csr()[most < _HUGE]), most[most < _HUGE]
+    equal = _finite("b", 0.0 if b is None else b, A.shape[0], "row")
+    if not len(most):
+        return A, equal, equal
+    least: Any = intake.vector(-math.inf, len(most), -math.inf, 0.0)
+    if not len(equal):
+        return G, least, most
+    return stack([G, A]), np.concatenate([least, equal]), np.concatenate([most, equal])
 
 
 def _bounds(lb: Any, ub: Any, n: int, names: Names) -> tuple[Vector, Vector]:
+    if plain := intake.bounds(lb, ub, n, _HUGE):
+        return plain
     lower = vector(
         "lb", -math.inf if lb is None else lb, n, "variable", names, finite=False, default=-math.inf
     )
@@ -195,4 +274,5 @@ def _bounds(lb: Any, ub: Any, n: int, names: Names) -> tuple[Vector, Vector]:
 
 
 def _public(public: Any, n: int) -> Indices:
-    return positions("public", public, n, "variable")
+    plain = intake.positions(np.asarray(public), n)
+    return positions("public", public, n, "variable") if plain is None else plain
