@@ -1,65 +1,11 @@
-"""Arc costs: values, derivatives, responses and conjugates.
-
-An arc has a `kind` and a row (w, k, c, p) of `shape`. Its cost is w x plus nothing (linear),
-k x² / 2 (quadratic), k c |x / c|^p / p (power) or k x / (c - x) (queueing).
-"""
+"""The formulas of common/costs.pxd over all arcs."""
 
 from cython.parallel cimport prange
-from libc.math cimport INFINITY, copysign, fabs, isinf, pow, sqrt
+
+from common.costs cimport answer, chord, curvature, slope, value
 
 cdef enum:
-    LINEAR
-    QUADRATIC
-    POWER
-    QUEUEING
     PARALLEL_FROM = 100000
-
-
-cdef inline double clip(double x, double low, double high) noexcept nogil:
-    return low if x < low else high if x > high else x
-
-
-cdef inline double raised(double base, double exponent) noexcept nogil:
-    # The exponents of turbulent pipes and of the standard road, and their inverses.
-    if exponent == 2:
-        return base * base
-    if exponent == 4:
-        return (base * base) * (base * base)
-    if exponent == 0.5:
-        return sqrt(base)
-    if exponent == 0.25:
-        return sqrt(sqrt(base))
-    return pow(base, exponent)
-
-
-cdef inline double value(signed char kind, const double* s, double x) noexcept nogil:
-    if kind == QUEUEING:
-        return s[0] * x + s[1] * x / (s[2] - x) if x < s[2] else INFINITY
-    if kind == QUADRATIC:
-        return (s[0] + 0.5 * s[1] * x) * x
-    if kind == POWER:
-        return s[0] * x + s[1] * fabs(x) * raised(fabs(x) / s[2], s[3] - 1) / s[3]
-    return s[0] * x
-
-
-cdef inline double slope(signed char kind, const double* s, double x) noexcept nogil:
-    if kind == QUEUEING:
-        return s[0] + s[1] * s[2] / ((s[2] - x) * (s[2] - x)) if x < s[2] else INFINITY
-    if kind == QUADRATIC:
-        return s[0] + s[1] * x
-    if kind == POWER:
-        return s[0] + copysign(s[1] * raised(fabs(x) / s[2], s[3] - 1), x)
-    return s[0]
-
-
-cdef inline double curvature(signed char kind, const double* s, double x) noexcept nogil:
-    if kind == QUEUEING:
-        return 2 * s[1] * s[2] / ((s[2] - x) * (s[2] - x) * (s[2] - x)) if x < s[2] else INFINITY
-    if kind == QUADRATIC:
-        return s[1]
-    if kind == POWER:
-        return s[1] * (s[3] - 1) / s[2] * pow(fabs(x) / s[2], s[3] - 2)
-    return 0
 
 
 def derivative(
@@ -75,32 +21,6 @@ def derivative(
             out[j] = slope(kind[j], &shape[j, 0], flow[j])
         else:
             out[j] = curvature(kind[j], &shape[j, 0], flow[j])
-
-
-cdef inline void answer(
-    signed char kind, const double* s, double low, double high, double drop, double blur,
-    double* flow, double* conjugate,
-) noexcept nogil:
-    cdef double y = drop - s[0], x, root
-    if kind == QUEUEING:
-        root = sqrt(max(y, 0.0) * s[2] / s[1])
-        x = s[2] - s[2] / max(root, 1.0)
-        if low <= x <= high:
-            # The closed form holds even where x has rounded to the capacity.
-            root = max(root, 1.0) - 1
-            flow[0], conjugate[0] = x, s[1] * root * root
-            return
-    elif kind == QUADRATIC:
-        x = y / s[1]
-    elif kind == POWER:
-        x = 0 if y <= 0 <= low else copysign(s[2] * raised(fabs(y) / s[1], 1 / (s[3] - 1)), y)
-    else:
-        x = clip(0 if fabs(y) <= blur else copysign(INFINITY, y), low, high)
-        flow[0], conjugate[0] = x, x * y
-        return
-    x = clip(x, low, high)
-    flow[0] = x
-    conjugate[0] = INFINITY if isinf(x) else x * drop - value(kind, s, x)
 
 
 def respond(
@@ -119,29 +39,6 @@ def respond(
             kind[j], &shape[j, 0], lower[j], upper[j], drop[j], 0 if sharp else blur[j], &flow[j],
             &conjugate[j],
         )
-
-
-cdef inline void chord(
-    signed char kind, const double* s, double x, double marginal, double* tangent, double* rise,
-) noexcept nogil:
-    cdef double y = marginal - s[0], own, near, far
-    if kind == QUEUEING:
-        near = 1 / max(s[2] - x, 1e-16 * s[2])
-        own = s[1] * s[2] * near * near
-        far = sqrt(max(y, 1e-2 * s[1] / s[2]) / (s[1] * s[2]))
-        tangent[0] = s[0] + own
-        rise[0] = s[1] * s[2] * near * far * (near + far)
-    elif kind == POWER:
-        own = copysign(s[1] * raised(fabs(x) / s[2], s[3] - 1), x)
-        tangent[0] = s[0] + own
-        if fabs(y - own) <= 1e-4 * fabs(own) + 1e-15 * fabs(s[0]):
-            rise[0] = (s[3] - 1) * own / x if x != 0 else 0
-        else:
-            far = copysign(s[2] * raised(fabs(y) / s[1], 1 / (s[3] - 1)), y)
-            rise[0] = (y - own) / (far - x) if far != x else 0
-    else:
-        tangent[0] = slope(kind, s, x)
-        rise[0] = curvature(kind, s, x)
 
 
 def chords(

@@ -4,4 +4,5 @@ kernels += {
   'flow_paths': files('flow_paths.pyx'),
   'flow_interior': files('flow_interior.pyx'),
   'laplacian': files('laplacian.pyx'),
+  'roots': files('roots.pyx'),
 }

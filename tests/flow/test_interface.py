@@ -150,7 +150,7 @@ def test_bad_problems(change, error, words):
         (
             lambda: pw.NetworkFlow.from_graph(nx.path_graph(2), Queueing("c")),
             ValueError,
-            r"\(0, 1\) has no attribute 'c'",
+            "attribute 'c', which no arc has",
         ),
         (lambda: pw.NetworkFlow.from_graph(nx.Graph([(0, 1, {"weight": "3"})])), TypeError, "is '3' for arc"),
         (lambda: pw.NetworkFlow.from_graph(nx.path_graph(2), lower=1), ValueError, "directed graph"),

@@ -1,12 +1,15 @@
 """What all costs share."""
 
+import math
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from .._core.checks import check_range, label, real_array, vector
+from .._core.checks import check_range, kept, real_array, vector
+from .._core.graphs import attribute_values
+from .._core.labels import is_labelled, names_at, own_names
 from .._core.types import Indices, Names, Vector
 from ._curves import LINEAR, Curves
 
@@ -18,27 +21,23 @@ class Arcs:
     size: int
     names: Names = None
     attributes: Sequence[Mapping[Hashable, Any]] | None = None
+    noun: str = "arc"  # what messages call one
+    rows: list[Hashable] | None = None  # the index of the table that listed them
 
     def at(self, positions: Indices) -> "Arcs":
         """Some of the arcs, under the names or numbers that they have among all."""
         where = positions.tolist()
-        names = where if self.names is None else [self.names[j] for j in where]
-        return Arcs(len(where), names, self.attributes and [self.attributes[j] for j in where])
+        attributes = self.attributes and [self.attributes[j] for j in where]
+        rows = self.rows and [self.rows[j] for j in where]
+        return Arcs(len(where), names_at(self.names, positions), attributes, self.noun, rows)
 
-    def vector(self, name: str, value: Any, default: float | None = None, **rules: Any) -> Vector:
+    def vector(self, name: str, value: Any, default: Any = None, **rules: Any) -> Vector:
         """A checked number for each arc. A string names an edge attribute."""
         if isinstance(value, str):
             if self.attributes is None:
                 raise TypeError(f"{name} names the edge attribute {value!r}, which needs from_graph")
-            key, value = value, [data.get(value, default) for data in self.attributes]
-            for j, item in enumerate(value):
-                if item is None:
-                    raise ValueError(f"{label('arc', j, self.names)} has no attribute {key!r} for {name}")
-                if isinstance(item, str):
-                    raise TypeError(
-                        f"{name} must be a number, but is {item!r} for {label('arc', j, self.names)}"
-                    )
-        return vector(name, value, self.size, "arc", self.names, default=default, **rules)
+            value = attribute_values(name, value, self.attributes, self.noun, self.names, default)
+        return vector(name, value, self.size, self.noun, self.names, default=default, rows=self.rows, **rules)
 
 
 class Parameter:
@@ -46,13 +45,9 @@ class Parameter:
 
     def __init__(self, name: str, value: Any, **rules: Any) -> None:
         self.name, self.rules = name, rules
-        self.value: Any = value
-        if isinstance(value, Mapping):
-            self.value = dict(value)
-        elif not isinstance(value, str):
-            self.value = real_array(name, value)
-            if self.value.ndim == 0:
-                check_range(name, self.value, "arc", **rules)
+        self.value: Any = value if isinstance(value, str) else kept(name, value)
+        if isinstance(self.value, np.ndarray) and self.value.ndim == 0:
+            check_range(name, self.value, "arc", **rules)
 
     def over(self, arcs: Arcs) -> Vector:
         return arcs.vector(self.name, self.value, **self.rules)
@@ -77,14 +72,23 @@ class Cost:
         """The number of arcs, if the parameters tell."""
         return next((len(item.value) for item in self._parameters() if np.ndim(item.value) == 1), None)
 
+    def _arc_names(self) -> Names:
+        """The arcs' names, if a parameter is a Series that has them."""
+        return own_names(*(item.value for item in self._parameters()))
+
+    def _nominal_capacities(self) -> set[str]:
+        """The edge attributes that this cost reads as capacities which the flow may exceed."""
+        return set()
+
     def _is_linear(self) -> bool:
         return False
 
     def _laid_over(self, name: str, numbers: Any) -> tuple[Curves, Vector, Any]:
         """The curves, a number for each, and the index that gives a scalar back for scalars."""
-        array, size = real_array(name, numbers), self._size()
-        arcs = Arcs(array.size if size is None else size)
-        return self._curves(arcs), arcs.vector(name, array), 0 if size is None and not array.ndim else ...
+        size, names = self._size(), self._arc_names() or own_names(numbers)
+        shape = (len(numbers),) if is_labelled(numbers) else real_array(name, numbers).shape
+        arcs = Arcs(math.prod(shape) if size is None else size, names)
+        return self._curves(arcs), arcs.vector(name, numbers), 0 if size is None and not shape else ...
 
     def _derivative(self, order: int, flow: Any) -> Any:
         curves, x, pick = self._laid_over("flow", flow)
@@ -143,7 +147,14 @@ class Priced(Cost):
         self._cost, self._linear = cost, linear
 
     def _curves(self, arcs: Arcs) -> Curves:
-        return self._cost._curves(arcs).priced(self._linear._curves(arcs).price)
+        curves, toll = self._cost._curves(arcs), self._linear._curves(arcs)
+        least, most = np.maximum(curves.least, toll.least), np.minimum(curves.most, toll.most)
+        return replace(
+            curves.priced(toll.price), least=least, most=most, lower=np.maximum(curves.lower, least)
+        )
+
+    def _nominal_capacities(self) -> set[str]:
+        return self._cost._nominal_capacities()
 
     def _parameters(self) -> list[Parameter]:
         return [*self._cost._parameters(), *self._linear._parameters()]

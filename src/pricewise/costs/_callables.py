@@ -1,25 +1,17 @@
 """A user's cost functions, and the responses and conjugates worked out from them."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from types import EllipsisType
-from typing import Any, TypeAlias
 
 import numpy as np
 
 from .._core.checks import label
+from .._core.functions import ORDERS, Function, FunctionCheck, call
+from .._core.roots import decreasing_roots
 from .._core.types import Indices, Mask, Names, Vector
 
-Function: TypeAlias = Callable[..., Any]
-
-ORDERS = ("value", "derivative", "second_derivative")
 # Stands in for an infinite flow; its square is still finite.
 _FAR = 1e150
-
-
-def _ordinal(bits: Any) -> Any:
-    """Maps the bits of floats to integers in the same order, and back."""
-    return bits ^ ((bits >> 63) & np.int64(2**63 - 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +24,7 @@ class Callables:
     least: Vector
     most: Vector
     names: Names
+    noun: str
     used: Indices | EllipsisType = ...
 
     def only(self, keep: Mask) -> "Callables":
@@ -43,10 +36,7 @@ class Callables:
             return self._differenced_curvature(flow)
         whole = np.clip(0.0, self.least, self.most)
         whole[self.used] = flow
-        with np.errstate(all="ignore"):
-            out = np.asarray(function(whole, *self.args), np.float64)
-        if out.shape not in ((), whole.shape):
-            raise ValueError(f"Custom's {ORDERS[order]} must return shape {whole.shape}, not {out.shape}")
+        out = call(function, order, whole, self.args, "flow")
         with np.errstate(over="ignore"):
             return (self.weight * out)[self.used]
 
@@ -72,29 +62,33 @@ class Callables:
         undefined = np.isnan(out) & np.isfinite(flow)
         if undefined.any():
             first = int(np.argmax(undefined))
-            arc = label("arc", int(np.arange(len(self.least))[self.used][first]), self.names)
             raise ValueError(
-                f"Custom's {ORDERS[order]} is NaN at a flow of {flow[first]:g} on {arc}; "
+                f"Custom's {ORDERS[order]} is NaN at a flow of {flow[first]:g} on {self._label(first)}; "
                 "give Custom the lower and upper ends of its domain"
             )
         return out
 
-    def _invert(self, drop: Vector, lower: Vector, upper: Vector) -> Vector:
-        """Where the slope meets `drop`. Halving the floats themselves is exact in 64 steps at any scale."""
-        low, high = (_ordinal(np.clip(end, -_FAR, _FAR).view(np.int64)) for end in (lower, upper))
-        first, last = low, high
-        for _ in range(64):
-            middle = (low >> 1) + (high >> 1) + (low & high & 1)
-            flow = _ordinal(middle).view(np.float64)
-            slope = self._call(1, flow)
-            # Ties and overflows send the search towards zero.
-            below = np.where(flow < 0, ~(slope > drop), slope < drop)
-            low, high = np.where(below, middle, low), np.where(below, high, middle)
-        flow = _ordinal(high).view(np.float64)
-        return np.where(low == first, lower, np.where(high == last, upper, flow))
+    def _label(self, position: int) -> str:
+        return label(self.noun, int(np.arange(len(self.least))[self.used][position]), self.names)
+
+    def check(self, lower: Vector, upper: Vector) -> FunctionCheck:
+        return FunctionCheck(self._call, lower, upper, "flow", self._label)
+
+    def _invert(self, drop: Vector, lower: Vector, upper: Vector, start: Vector) -> Vector:
+        """Where the slope meets `drop`."""
+
+        def excess(flow: Vector) -> tuple[Vector, None]:
+            value = drop - self._call(1, flow)
+            # A formula fails at an end of its domain, or by overflow, and the root is then further in.
+            inward = np.where(flow <= low, 1.0, np.where(flow >= high, -1.0, -np.sign(flow)))
+            return np.where(np.isnan(value), inward * np.inf, value), None
+
+        low, high = np.clip(lower, -_FAR, _FAR), np.clip(upper, -_FAR, _FAR)
+        flow = decreasing_roots(excess, low, high, start)
+        return np.where(flow <= low, lower, np.where(flow >= high, upper, flow))
 
     def respond(self, drop: Vector, lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
-        flow = self._invert(drop, lower, upper)
+        flow = self._invert(drop, lower, upper, np.zeros(len(drop)))
         endless = np.isinf(flow)
         point = np.where(endless, np.clip(0.0, lower, upper), flow)
         with np.errstate(over="ignore", invalid="ignore"):
@@ -103,7 +97,7 @@ class Callables:
 
     def chords(self, flow: Vector, marginal: Vector) -> tuple[Vector, Vector]:
         slope = self.derivative(1, flow)
-        other = self._invert(marginal, self.least[self.used], self.most[self.used])
+        other = self._invert(marginal, self.least[self.used], self.most[self.used], flow)
         with np.errstate(all="ignore"):
             rise = (self._call(1, np.where(np.isinf(other), flow, other)) - slope) / (other - flow)
             usable = (np.abs(other - flow) > 1e-6 * np.abs(flow)) & (rise > 0) & (rise < np.inf)

@@ -9,7 +9,7 @@ from .._core.types import Indices, Mask, Vector
 from .._kernels import arc_costs
 from ._callables import Callables
 
-# The kinds and the columns of a shape are those of the arc_costs kernels.
+# The kinds and the columns of a shape are those of common/costs.pxd.
 LINEAR, QUADRATIC, POWER, QUEUEING, CUSTOM = range(5)
 PRICE, WEIGHT, SCALE, EXPONENT = range(4)
 
@@ -80,6 +80,20 @@ class Curves:
         for at, functions in self.custom:
             own, rise[at] = functions.chords(flow[at], marginal[at] - self.price[at])
             slope[at] += own
+
+    def check(
+        self, lower: Vector, upper: Vector, span: float, answer: Vector | None = None, size: float = 0.0
+    ) -> None:
+        """Refuse a custom cost that samples of flows up to `span` show to be wrong.
+
+        Before a claim about an `answer`, whose gap is relative to `size`, samples are taken around it too.
+        """
+        for at, functions in self.custom:
+            check = functions.check(lower[at], upper[at])
+            if answer is None:
+                check.over(span)
+            else:
+                check.at_answer(answer[at], span, size)
 
     def far_slope(self, sign: int) -> Vector:
         """The cost of each further unit as the flow goes to `sign` × infinity."""

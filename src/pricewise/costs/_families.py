@@ -6,15 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from .._core.checks import label, partition, reject
+from .._core.checks import reject
+from .._core.functions import Function, check_callable
+from .._core.items import partition
 from .._core.types import Indices
 from ._base import Arcs, Cost, Parameter, curves_of
-from ._callables import ORDERS, Callables, Function
+from ._callables import Callables
 from ._curves import CUSTOM, LINEAR, POWER, QUADRATIC, QUEUEING, Curves
 
 
 class Linear(Cost):
     """`unit_cost` × x, on x ≥ 0 unless the problem's `lower` says otherwise.
+
+    An arc of infinite cost is closed.
 
     Examples
     --------
@@ -24,12 +28,13 @@ class Linear(Cost):
     """
 
     def __init__(self, unit_cost: Any) -> None:
-        self._unit_cost = Parameter("unit_cost", unit_cost)
+        self._unit_cost = Parameter("unit_cost", unit_cost, strict=True, finite=False)
 
     def _curves(self, arcs: Arcs) -> Curves:
-        return replace(
-            curves_of(arcs.size, LINEAR, price=self._unit_cost.over(arcs)), lower=np.zeros(arcs.size)
-        )
+        price = self._unit_cost.over(arcs)
+        most = np.where(price == np.inf, 0.0, np.inf)
+        curves = curves_of(arcs.size, LINEAR, price=np.where(most, price, 0.0), least=0.0 - most, most=most)
+        return replace(curves, lower=np.zeros(arcs.size))
 
     def _is_linear(self) -> bool:
         return True
@@ -101,6 +106,9 @@ class BPR(Cost):
         self._beta = Parameter("beta", beta, least=0)
         self._total = total
 
+    def _nominal_capacities(self) -> set[str]:
+        return {self._capacity.value} if isinstance(self._capacity.value, str) else set()
+
     def _curves(self, arcs: Arcs) -> Curves:
         time, c, beta = self._free_time.over(arcs), self._capacity.over(arcs), self._beta.over(arcs)
         delay = time * self._alpha.over(arcs) * (beta + 1 if self._total else 1)
@@ -141,31 +149,21 @@ class Mixed(Cost):
             if not isinstance(chosen, slice | Iterable) or isinstance(chosen, str):
                 raise TypeError(f"Mixed's arcs must be a mask, a slice or a sequence, not {chosen!r}")
             if not isinstance(chosen, slice):
-                chosen = chosen.copy() if isinstance(chosen, np.ndarray) else list(chosen)
+                chosen = chosen.copy() if hasattr(chosen, "copy") else list(chosen)
             self._parts.append((chosen, cost))
 
     def _placed(self, arcs: Arcs) -> list[tuple[Indices, Cost]]:
-        selections = [_without_names(chosen, arcs) for chosen, _ in self._parts]
-        places = partition("Mixed", selections, arcs.size, "arc", arcs.names)
+        places = partition("Mixed", [chosen for chosen, _ in self._parts], arcs.size, arcs.noun, arcs.names)
         return [(at, cost) for at, (_, cost) in zip(places, self._parts, strict=True)]
 
     def _curves(self, arcs: Arcs) -> Curves:
         return Curves.join(arcs.size, [(at, cost._curves(arcs.at(at))) for at, cost in self._placed(arcs)])
 
+    def _nominal_capacities(self) -> set[str]:
+        return {key for _, cost in self._parts for key in cost._nominal_capacities()}
+
     def __repr__(self) -> str:
         return f"Mixed({', '.join(repr(cost) for _, cost in self._parts)})"
-
-
-def _without_names(chosen: Any, arcs: Arcs) -> Any:
-    if arcs.names is None or isinstance(chosen, slice) or not len(chosen):
-        return chosen
-    if isinstance(chosen[0], int | np.integer | np.bool_):
-        return chosen
-    place = {name: j for j, name in enumerate(arcs.names)}
-    for name in chosen:
-        if name not in place:
-            raise ValueError(f"Mixed names arc {name!r}, which the problem does not have")
-    return np.array([place[name] for name in chosen])
 
 
 class Custom(Cost):
@@ -185,8 +183,8 @@ class Custom(Cost):
     Raises
     ------
     ValueError
-        From `NetworkFlow`, if samples show that the function is not convex, or that `derivative` is
-        not its own.
+        From the problem or its solve, if samples at the scale of the supplies or around the answer show
+        that the function is not convex, or that `derivative` is not its own.
 
     Examples
     --------
@@ -208,9 +206,7 @@ class Custom(Cost):
         upper: Any = np.inf,
     ) -> None:
         self._functions = value, derivative, second_derivative
-        for name, function in zip(ORDERS, self._functions, strict=True):
-            if not callable(function) and (function is not None or name != ORDERS[2]):
-                raise TypeError(f"Custom's {name} must be callable, not {type(function).__name__}")
+        check_callable(self._functions[: 2 if second_derivative is None else 3])
         if not isinstance(args, tuple | list):
             raise TypeError(f"args must be a tuple of parameters, not {type(args).__name__}")
         self._args = [Parameter(f"args[{k}]", item) for k, item in enumerate(args)]
@@ -224,29 +220,14 @@ class Custom(Cost):
     def _curves(self, arcs: Arcs) -> Curves:
         least, most = self._least.over(arcs), self._most.over(arcs)
         if not (least < most).all():
-            reject("Custom's lower", least, least >= most, "below its upper", "arc", arcs.names)
+            reject("Custom's lower", least, least >= most, "below its upper", arcs.noun, arcs.names)
         args = tuple(item.over(arcs) for item in self._args)
-        functions = Callables(self._functions, self._weight.over(arcs), args, least, most, arcs.names)
-        _check_convex(functions, arcs)
+        functions = Callables(
+            self._functions, self._weight.over(arcs), args, least, most, arcs.names, arcs.noun
+        )
+        # A formula that is NaN on one side of zero needs the ends of its domain, and is told so at once.
+        low = np.maximum(least, np.minimum(most, 1.0) - 2)
+        for share in (0.1, 0.9):
+            functions.derivative(0, low + share * (np.minimum(most, low + 2) - low))
         curves = curves_of(arcs.size, CUSTOM, least=least, most=most)
         return replace(curves, custom=((np.arange(arcs.size), functions),))
-
-
-def _check_convex(functions: Callables, arcs: Arcs) -> None:
-    """A wrong slope would make the bound wrong, so it is tried at a few flows: each chord of a convex
-    function lies between the slopes at its ends."""
-    low = np.maximum(functions.least, np.minimum(functions.most, 1.0) - 2)
-    high = np.minimum(functions.most, low + 2)
-    points = [low + share * (high - low) for share in (0.1, 0.11, 0.6, 0.61, 0.9)]
-    values, slopes = ([functions.derivative(order, x) for x in points] for order in (0, 1))
-    for k in range(len(points) - 1):
-        with np.errstate(all="ignore"):
-            width, gain = points[k + 1] - points[k], values[k + 1] - values[k]
-            slack = 1e-6 * np.abs(gain) + 1e-10 * (1 + np.abs(values[k]))
-            bad = (gain < slopes[k] * width - slack) | (gain > slopes[k + 1] * width + slack)
-        if bad.any():
-            j = int(np.argmax(bad))
-            raise ValueError(
-                f"Custom's value is not convex, or derivative is not its own, between flows of "
-                f"{points[k][j]:g} and {points[k + 1][j]:g} on {label('arc', j, arcs.names)}"
-            )

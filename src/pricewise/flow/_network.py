@@ -36,6 +36,16 @@ class Network:
     def clip(self, flow: Vector | float) -> Vector:
         return np.minimum(np.maximum(flow, self.lower), self.upper)
 
+    def check_costs(self, answer: Vector | None = None) -> None:
+        """Refuse a custom cost that is wrong at the scale of the supplies, or around an `answer`."""
+        if not self.curves.custom:
+            return
+        span, size = float(np.abs(self.supply).max()) or self.smallest_flow or 1.0, 0.0
+        if answer is not None:
+            span = max(span, float(np.abs(answer).max()))
+            size = float(np.abs(self.curves.derivative(0, answer)).sum())
+        self.curves.check(self.lower, self.upper, span, answer, size)
+
     @cached_property
     def linear(self) -> Mask:
         return self.curves.kind == LINEAR

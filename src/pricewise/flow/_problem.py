@@ -78,6 +78,7 @@ class NetworkFlow:
         arcs = Arcs(graph.arcs, distinct_names("arc_names", arc_names, graph.arcs, "arc"))
         curves = checked_cost(cost)._curves(arcs)
         self._network = Network(graph, supplies, curves, *_sources.bounds(curves, arcs, lower, upper))
+        self._network.check_costs()
         self._labels = Labels(graph.tail, graph.head, supplies, names, arcs.names)
 
     @classmethod
@@ -199,6 +200,8 @@ class NetworkFlow:
         else:
             steps = potential_updates(judge, potentials, rule, driver.check_time)
         outcome = driver.run(_then_recover(steps, judge, hurried=time_limit is not None), judge)
+        if judge.flow is not None:
+            network.check_costs(judge.flow)
         return self._result(judge, method, outcome)
 
     def _warm(self, start: Any) -> tuple[Vector | None, Vector | None]:

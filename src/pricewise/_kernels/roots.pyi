@@ -1,0 +1,6 @@
+from .._core.types import Mask, Vector
+
+BRACKET_SIZE: int
+
+def begin(low: Vector, high: Vector, brackets: Vector) -> None: ...
+def advance(brackets: Vector, value: Vector, guess: Vector, x: Vector, wanted: Mask) -> None: ...
