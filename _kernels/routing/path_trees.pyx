@@ -1,0 +1,259 @@
+"""Trees of shortest paths, one for each root, under link lengths that change from call to call.
+
+The first search from a root is Dijkstra's. A later one scans the nodes in the order that the last one
+found, which needs no heap and almost no branch. Only a node whose label falls after its turn goes through
+the heap, so the distances are exact at any lengths, and come fastest when those have changed little.
+"""
+
+import numpy as np
+
+cimport cython
+from cython.parallel cimport prange
+from libc.math cimport INFINITY
+from libc.stdint cimport int64_t
+from libc.stdlib cimport free, realloc
+
+from common.team cimport MOST_PARTS, count_parts, edge, team
+
+cdef struct Label:
+    double distance
+    int via  # the last link of the best path so far, as a position among the links sorted by tail
+    int late  # whether a better label must go through the heap
+
+cdef struct Entry:
+    double key
+    int node
+
+# One thread's view of the graph, and its workspace.
+cdef struct Search:
+    const int* starts
+    const int* head
+    const double* length
+    Label* labels
+    Entry* heap
+    int waiting
+    int* log  # the nodes in the order of their scans
+    int logged
+    int* last_scan
+
+cdef struct Buffer:
+    int* links
+    Py_ssize_t used, size
+
+
+cdef inline void push(Search* s, double key, int node) noexcept nogil:
+    s.waiting += 1
+    cdef int i = s.waiting
+    while i > 1 and s.heap[i >> 1].key > key:
+        s.heap[i] = s.heap[i >> 1]
+        i >>= 1
+    s.heap[i].key, s.heap[i].node = key, node
+
+
+cdef inline Entry pop(Search* s) noexcept nogil:
+    cdef Entry top = s.heap[1], last = s.heap[s.waiting]
+    cdef int i = 1, child = 2
+    s.waiting -= 1
+    while child <= s.waiting:
+        # The entry past the end is `last` itself, so it may take part.
+        child += s.heap[child + 1].key < s.heap[child].key
+        if s.heap[child].key >= last.key:
+            break
+        s.heap[i] = s.heap[child]
+        i, child = child, 2 * child
+    s.heap[i] = last
+    return top
+
+
+cdef inline void scan(Search* s, int node) noexcept nogil:
+    cdef double own = s.labels[node].distance, distance
+    cdef int at, better
+    cdef Label* label
+    for at in range(s.starts[node], s.starts[node + 1]):
+        label, distance = &s.labels[s.head[at]], own + s.length[at]
+        better = -<int>(distance < label.distance)
+        label.distance = distance if distance < label.distance else label.distance
+        label.via ^= (label.via ^ at) & better
+        if better & label.late:
+            push(s, distance, s.head[at])
+
+
+cdef inline void note(Search* s, int node) noexcept nogil:
+    s.log[s.logged], s.last_scan[node] = node, s.logged
+    s.logged += 1
+
+
+cdef inline bint drain(Search* s, int most) noexcept nogil:
+    """Scan the nodes in the heap, unless the log would grow past `most`."""
+    cdef Entry entry
+    while s.waiting:
+        entry = pop(s)
+        if entry.key == s.labels[entry.node].distance:
+            if s.logged >= most:
+                return False
+            note(s, entry.node)
+            scan(s, entry.node)
+    return True
+
+
+@cython.final
+cdef class Trees:
+    """Links are sorted by tail: node v has those from starts[v] to starts[v + 1], and `link` has their
+    numbers. Paths pass only through the nodes in `inner`. The trees of the first `kept` roots are stored.
+    """
+
+    cdef const int[::1] starts, tail, head, link, inner, roots
+    cdef const double[::1] length
+    cdef int[:, ::1] via, order
+    cdef unsigned char[::1] grown
+    cdef int nodes, kept, parts
+    cdef unsigned char[:, ::1] workspace
+
+    def __init__(
+        self, const int[::1] starts, const int[::1] tail, const int[::1] head, const int[::1] link,
+        const int[::1] inner, const int[::1] roots, int kept, int threads,
+    ):
+        self.starts, self.tail, self.head, self.link = starts, tail, head, link
+        self.inner, self.roots, self.nodes, self.kept = inner, roots, starts.shape[0] - 1, kept
+        self.parts = max(1, min(count_parts(roots.shape[0] * head.shape[0], threads), roots.shape[0]))
+        # Each part has a spare row for the trees that are not stored.
+        self.via = np.empty((kept + self.parts, self.nodes), np.int32)
+        self.order = np.empty((kept + self.parts, inner.shape[0] + 1), np.int32)
+        self.grown = np.zeros(kept + self.parts, np.uint8)
+        size = (sizeof(Label) + 4 * sizeof(int)) * self.nodes + sizeof(Entry) * (head.shape[0] + 2)
+        self.workspace = np.empty((self.parts, size), np.uint8)
+
+    cdef Search search(self, int part) noexcept nogil:
+        cdef Search s
+        s.starts = &self.starts[0]
+        s.head = &self.head[0] if self.head.shape[0] else NULL
+        s.length = &self.length[0] if self.head.shape[0] else NULL
+        s.labels = <Label*>&self.workspace[part, 0]
+        s.heap = <Entry*>(s.labels + self.nodes)
+        s.last_scan = <int*>(s.heap + self.head.shape[0] + 2)
+        s.log = s.last_scan + self.nodes
+        return s
+
+    cdef inline void begin(self, Search* s, int root) noexcept nogil:
+        cdef int v
+        for v in range(self.nodes):
+            s.labels[v].distance, s.labels[v].via, s.labels[v].late = INFINITY, -1, 0
+        s.labels[root].distance, s.waiting, s.logged = 0, 0, 0
+
+    cdef void dijkstra(self, Search* s, int root) noexcept nogil:
+        cdef int i
+        self.begin(s, root)
+        for i in range(self.inner.shape[0]):
+            s.labels[self.inner[i]].late = 1
+        scan(s, root)
+        drain(s, self.nodes)
+        for i in range(self.inner.shape[0]):
+            if s.labels[self.inner[i]].via < 0:
+                note(s, self.inner[i])
+
+    cdef bint rescan(self, Search* s, int root, const int* order) noexcept nogil:
+        """False if so many nodes came out of turn that Dijkstra's method is the quicker."""
+        cdef int i, count = self.inner.shape[0]
+        self.begin(s, root)
+        scan(s, root)
+        for i in range(count):
+            s.labels[order[i]].late = 1
+            note(s, order[i])
+            scan(s, order[i])
+            if s.waiting and not drain(s, i + count):
+                return False
+        return True
+
+    cdef int grow(self, Search* s, int tree, int part) noexcept nogil:
+        """Search from a root, and return the row that holds its tree."""
+        cdef int i, count = 0, row = tree if tree < self.kept else self.kept + part
+        cdef int* order = &self.order[row, 0]
+        cdef bint fresh = not (self.grown[row] and self.rescan(s, self.roots[tree], order))
+        if fresh:
+            self.dijkstra(s, self.roots[tree])
+        if fresh or s.logged > self.inner.shape[0]:
+            for i in range(s.logged):
+                order[count] = s.log[i]
+                count += s.last_scan[s.log[i]] == i
+        for i in range(self.nodes):
+            self.via[row, i] = s.labels[i].via
+        self.grown[row] = tree < self.kept
+        return row
+
+    def distances(
+        self, const double[::1] length, const int64_t[::1] first, const int[::1] targets, double[::1] out
+    ):
+        """The distance from root r to each of targets[first[r]:first[r + 1]]."""
+        cdef int t
+        self.length = length
+        for t in prange(self.parts, nogil=True, num_threads=team(self.parts), use_threads_if=self.parts > 1):
+            self.measure(first, targets, out, t)
+
+    cdef void measure(
+        self, const int64_t[::1] first, const int[::1] targets, double[::1] out, int part
+    ) noexcept nogil:
+        cdef Search s = self.search(part)
+        cdef Py_ssize_t tree, i, count = self.roots.shape[0]
+        for tree in range(edge(count, part, self.parts), edge(count, part + 1, self.parts)):
+            self.grow(&s, tree, part)
+            for i in range(first[tree], first[tree + 1]):
+                out[i] = s.labels[targets[i]].distance
+
+    def paths(self, const int[::1] trees, const int[::1] targets):
+        """(starts, links) of the path in each of `trees` to each of `targets`; empty where there is none."""
+        cdef int t, parts = min(self.parts, count_parts(20 * trees.shape[0], self.parts))
+        cdef Buffer buffers[MOST_PARTS]
+        cdef int failed = 0
+        ends = np.zeros(trees.shape[0] + 1, np.int64)
+        cdef int64_t[::1] starts = ends
+        cdef int[::1] out
+        for t in prange(parts, nogil=True, num_threads=team(parts), use_threads_if=parts > 1):
+            failed += not self.climb(trees, targets, starts, &buffers[t], t, parts)
+        try:
+            if failed:
+                raise MemoryError
+            np.cumsum(ends, out=ends)
+            out = links = np.empty(starts[trees.shape[0]], np.int32)
+            for t in prange(parts, nogil=True, num_threads=team(parts), use_threads_if=parts > 1):
+                self.turn_round(buffers[t].links, starts, out, t, parts)
+        finally:
+            for t in range(parts):
+                free(buffers[t].links)
+        return ends, links
+
+    cdef bint climb(
+        self, const int[::1] trees, const int[::1] targets, int64_t[::1] starts, Buffer* result, int part,
+        int parts,
+    ) noexcept nogil:
+        """List each path from its target back, and put its hops in the next entry of `starts`."""
+        cdef Search s = self.search(part)
+        cdef Buffer buffer = Buffer(NULL, 0, 0)
+        cdef Py_ssize_t i, hops, count = trees.shape[0]
+        cdef int at, row = 0, tree = -1
+        result.links = NULL
+        for i in range(edge(count, part, parts), edge(count, part + 1, parts)):
+            if trees[i] != tree:
+                tree = trees[i]
+                row = tree if tree < self.kept else self.grow(&s, tree, part)
+            if buffer.used + self.nodes > buffer.size:
+                buffer.size = 2 * (buffer.used + self.nodes)
+                buffer.links = <int*>realloc(buffer.links, buffer.size * sizeof(int))
+                if buffer.links == NULL:
+                    return False
+                result.links = buffer.links
+            at, hops = self.via[row, targets[i]], 0
+            while at >= 0:
+                buffer.links[buffer.used + hops] = at
+                at, hops = self.via[row, self.tail[at]], hops + 1
+            starts[i + 1] = hops
+            buffer.used += hops
+        return True
+
+    cdef void turn_round(
+        self, const int* backwards, const int64_t[::1] starts, int[::1] out, int part, int parts
+    ) noexcept nogil:
+        cdef Py_ssize_t i, k, count = starts.shape[0] - 1
+        for i in range(edge(count, part, parts), edge(count, part + 1, parts)):
+            for k in range(starts[i + 1] - 1, starts[i] - 1, -1):
+                out[k] = self.link[backwards[0]]
+                backwards += 1

@@ -1,0 +1,1 @@
+"""Demands that may split over many paths."""
