@@ -1,1 +1,4 @@
-# Kernels of the planning tools.
+kernels += {
+  'equal_cost': files('equal_cost.pyx'),
+  'k_shortest': files('k_shortest.pyx'),
+}

@@ -1,0 +1,89 @@
+# The tree of shortest paths to one target, and the heap that grows it.
+
+from libc.math cimport INFINITY
+from libc.stdint cimport int32_t
+
+
+cdef struct Graph:
+    int nodes
+    const int32_t* tail
+    const int32_t* head
+    const double* length
+    const int32_t* out_starts
+    const int32_t* out_links
+    const int32_t* in_starts
+    const int32_t* in_links
+    const unsigned char* through
+
+cdef struct Entry:
+    double key
+    int item  # a node, or the path that a candidate for the k shortest leaves
+    int spur  # how many of that path's links the candidate keeps
+
+cdef struct Heap:
+    Entry* entries
+    Py_ssize_t size
+
+cdef struct Branch:
+    double ahead  # the distance to the target
+    int onward  # the link down the tree
+    int rank  # how many nodes joined the tree before this one
+
+
+cdef inline Graph graph_of(arrays):
+    """A view of the arrays of `linked`, which must outlive it. There is at least one link."""
+    cdef const int32_t[::1] tail, head, out_starts, out_links, in_starts, in_links
+    cdef const double[::1] length
+    cdef const unsigned char[::1] through
+    tail, head, length, out_starts, out_links, in_starts, in_links, through = arrays
+    return Graph(
+        through.shape[0], &tail[0], &head[0], &length[0], &out_starts[0], &out_links[0], &in_starts[0],
+        &in_links[0], &through[0],
+    )
+
+
+cdef inline void push(Heap* heap, double key, int item, int spur) noexcept nogil:
+    cdef Py_ssize_t at = heap.size
+    heap.size += 1
+    while at and heap.entries[(at - 1) >> 1].key > key:
+        heap.entries[at] = heap.entries[(at - 1) >> 1]
+        at = (at - 1) >> 1
+    heap.entries[at] = Entry(key, item, spur)
+
+
+cdef inline Entry pop(Heap* heap) noexcept nogil:
+    heap.size -= 1
+    cdef Entry first = heap.entries[0], last = heap.entries[heap.size]
+    cdef Py_ssize_t at = 0, child = 1
+    while child < heap.size:
+        child += child + 1 < heap.size and heap.entries[child + 1].key < heap.entries[child].key
+        if heap.entries[child].key >= last.key:
+            break
+        heap.entries[at] = heap.entries[child]
+        at, child = child, 2 * child + 1
+    heap.entries[at] = last
+    return first
+
+
+cdef inline void grow_tree(const Graph* g, Branch* tree, Heap* frontier, int target) noexcept nogil:
+    """Dijkstra's method, backwards. A node that paths may not pass through stays infinitely far.
+
+    The heap has room for one entry more than there are links.
+    """
+    cdef int i, at, link, rank = 0
+    cdef Entry near
+    for i in range(g.nodes):
+        tree[i] = Branch(INFINITY, -1, g.nodes)
+    tree[target].ahead, frontier.size = 0, 0
+    push(frontier, 0, target, 0)
+    while frontier.size:
+        near = pop(frontier)
+        if near.key > tree[near.item].ahead:
+            continue
+        tree[near.item].rank, rank = rank, rank + 1
+        for at in range(g.in_starts[near.item], g.in_starts[near.item + 1]):
+            link = g.in_links[at]
+            i = g.tail[link]
+            if near.key + g.length[link] < tree[i].ahead and g.through[i]:
+                tree[i].ahead, tree[i].onward = near.key + g.length[link], link
+                push(frontier, tree[i].ahead, i, 0)
