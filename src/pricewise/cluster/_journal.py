@@ -6,7 +6,7 @@ few calls with vectors over links determine them, however long the solve has run
 
 from typing import Any, NamedTuple
 
-from ._host import pack_plain
+from ._actor import pack_plain
 
 # The methods of `Flows` whose effect a later call relies on.
 _LASTING = frozenset(

@@ -1,7 +1,7 @@
-"""The client's line to one host.
+"""The client's handle on one actor.
 
 A round through Dask's scheduler, as tasks, takes several times as long as a message to the worker. So
-only the host is a task, and calls are the messages that a Dask actor answers. Dask's own handle on an
+only the actor is a task, and calls are the messages that a Dask actor answers. Dask's own handle on an
 actor is not used: it binds to the default client, and a call on it cannot be given up.
 """
 
@@ -12,14 +12,16 @@ from concurrent.futures import Future
 from typing import Any
 
 from .._core.optional import require
-from ._host import Host, version
+from ._actor import Actor, keep_alive, version
 
 _DIRECT_PATIENCE = 2.0  # seconds to reach a worker before going through the scheduler
 _INLINE_BYTES = 1 << 16  # a shorter message is copied faster than Dask makes a frame of it
+_START_POLL = 0.002  # seconds between looks at whether the actor has started
+_PRIORITY = 1000  # ahead of the cluster's other tasks, since the whole solve waits
 
 
 class Lost(Exception):
-    """The worker, or the host on it, is gone."""
+    """The worker, or the actor on it, is gone."""
 
 
 def launch(client: Any, work: Coroutine[Any, Any, Any]) -> Future[Any]:
@@ -27,28 +29,31 @@ def launch(client: Any, work: Coroutine[Any, Any, Any]) -> Future[Any]:
     return asyncio.run_coroutine_threadsafe(work, client.loop.asyncio_loop)
 
 
-class Line:
-    """Starts a host on a worker, and carries one call at a time.
+class ActorProxy:
+    """Starts a actor on a worker, and carries one call at a time.
 
     Attributes
     ----------
     call : the last call, until its reply is taken
-    reached : whether the host has ever answered
+    reached : whether the actor has ever answered
+    dropped : whether it has been given up
     """
 
     def __init__(self, client: Any, address: str, threads: int) -> None:
         self.address, self.threads = address, threads
         self.call: Future[bytes] | None = None
-        self.reached = self._dismissed = False
+        self.reached = self.dropped = self._dismissed = False
         self._client, self._direct = client, client.direct_to_workers is not False
         self._as_frame = require("distributed.protocol", "cluster").to_serialize
-        key = f"pricewise-{uuid.uuid4().hex}"
+        self._name = uuid.uuid4().hex
+        self._place = {"workers": [address], "priority": _PRIORITY}
         self._task = client.submit(
-            Host, version(), threads, key=key, workers=[address], actor=True, priority=1000
+            Actor, version(), threads, self._name, key=f"pricewise-{self._name}", actor=True, **self._place
         )
+        self._keep_alive: Any = None
 
     def send(self, message: bytes) -> None:
-        """Start a `call`. It raises `Lost` if the host cannot answer."""
+        """Start a `call`. It raises `Lost` if the actor cannot answer."""
         self.call = launch(self._client, self._call(message))
 
     async def _call(self, message: bytes) -> bytes:
@@ -60,7 +65,7 @@ class Line:
 
     async def _reach(self) -> None:
         while self._task.status == "pending":
-            await asyncio.sleep(0.002)
+            await asyncio.sleep(_START_POLL)
         if self._task.status == "error":
             error = await self._task.exception()
             if not isinstance(error, require("distributed", "cluster").KilledWorker):
@@ -68,6 +73,7 @@ class Line:
                 raise error
         if self._task.status != "finished":
             raise Lost
+        self._keep_alive = self._client.submit(keep_alive, self._name, **self._place)
         if self._direct:
             # Often only the scheduler can be reached from outside a cluster.
             try:
@@ -93,17 +99,19 @@ class Line:
         return reply["result"]
 
     def dismiss(self) -> Future[None]:
-        """Ask the host to stop work and let go of its pieces."""
+        """Ask the actor to stop work and let go of its partitions."""
         return launch(self._client, self._dismiss())
 
     async def _dismiss(self) -> None:
-        # This shares a loop with `_call`, so a host is either told to stop or never given work.
+        # This shares a loop with `_call`, so a actor is either told to stop or never given work.
         self._dismissed = True
         if self.reached:
             await self._ask("close")
 
     def drop(self) -> None:
-        """Give up the call, and have the scheduler forget the host."""
+        """Give up the call, and have the scheduler forget the actor."""
+        self.dropped = True
         if self.call is not None:
             self.call.cancel()
         self._task.release()
+        self._keep_alive = None
