@@ -1,6 +1,12 @@
 """How many threads a solve may use."""
 
+import importlib
 import os
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
 
 from .._kernels.build_info import OPENMP, openmp_cores
 from .checks import whole_number
@@ -37,3 +43,33 @@ def kernel_threads(threads: int | None) -> int:
             return usable_cores()
         threads = int(setting)
     return min(threads, usable_cores())
+
+
+class _BlasLimit:
+    """BLAS's thread count belongs to the process, so overlapping solves share one limit."""
+
+    lock = threading.Lock()
+    users = 0
+    limit: Any = None
+
+
+@cache
+def _blas() -> Any:
+    importlib.import_module("scipy.linalg")  # SciPy has a BLAS of its own, which must be loaded to be found
+    return importlib.import_module("threadpoolctl").ThreadpoolController()
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Keep BLAS's threads from competing with ours, and from waking for small matrices."""
+    with _BlasLimit.lock:
+        if _BlasLimit.users == 0:
+            _BlasLimit.limit = _blas().limit(limits=1, user_api="blas")
+        _BlasLimit.users += 1
+    try:
+        yield
+    finally:
+        with _BlasLimit.lock:
+            _BlasLimit.users -= 1
+            if _BlasLimit.users == 0:
+                _BlasLimit.limit.restore_original_limits()
