@@ -1,24 +1,19 @@
 """A block-structured model as a decomposition: a subsystem for each block, a resource for each master row."""
 
-import copy
-import dataclasses
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from .._core.checks import vector
-from .._core.result import Progress, Result
+from .._core.result import Result
 from .._core.types import Indices, Table, Vector
 from ..decompose import Decomposition, Resources
 from ..subsystems import QP
 from ._dec import MASTER, read_dec
-from ._model import Model, read_model
+from ._model import Model, one_sided, read_model
+from ._sense import convex_block, solve_in_sense
 from ._text import InputError, PathLike, quoted
-
-# The figures of a round that change sign with the objective.
-_COSTS = ("objective", "bound", "dual_value", "averaged", "resolved", "combined")
 
 
 def read_blocks(model: PathLike, dec: PathLike, *, encoding: str | None = None) -> "BlockModel":
@@ -113,19 +108,10 @@ class BlockModel:
             in the optimal objective for each unit added to a row's right-hand side. ``values`` has the
             variables in the model's order, and `x` has a vector for each block.
         """
-        if callable(callback := options.get("callback")):
-            options["callback"] = lambda progress: callback(self._own_progress(progress))
-        if (start := options.get("warm_start")) is not None:
-            given = start.prices if isinstance(start, Result) else start
-            prices = self._price_signs * vector("warm_start", given, len(self._price_signs), "price")
-            options["warm_start"] = _with_prices(start, prices) if isinstance(start, Result) else prices
-        result = self.problem.solve(method, **options)
-        own_prices = self._price_signs * result.prices + 0.0
-        fields = {field.name: getattr(result, field.name) for field in dataclasses.fields(Result)}
-        fields = self._own_terms(fields) | {"history": self._own_terms(result.history), "prices": own_prices}
-        values = np.concatenate(result.x)[self._original]
+        fields = solve_in_sense(self.problem, self.maximize, self._price_signs, method, options)
+        values = np.concatenate(fields["x"])[self._original]
         prices = np.zeros(len(self._model.rows))
-        np.add.at(prices, self._sides, own_prices[: len(self._sides)])
+        np.add.at(prices, self._sides, fields["prices"][: len(self._sides)])
         tables: dict[str, Table] = {
             "variables": {
                 "variable": self.variables,
@@ -139,17 +125,6 @@ class BlockModel:
             },
         }
         return BlockResult(**fields, values=values, _tables=tables)
-
-    def _own_terms(self, figures: Any) -> dict[str, Any]:
-        own = {key: self._sign * figures[key] for key in _COSTS if key in figures}
-        return {**figures, **own}
-
-    def _own_progress(self, progress: Progress) -> Progress:
-        own = self._own_terms(progress.figures)
-        prices = self._price_signs * progress.prices
-        return dataclasses.replace(
-            progress, objective=own["objective"], bound=own["bound"], prices=prices, figures=own
-        )
 
     def _check_blocks(self, rows: dict[int, Indices], columns: dict[int, Indices]) -> None:
         model = self._model
@@ -165,7 +140,7 @@ class BlockModel:
     def _coupling(self, copies: Indices, blocks: Indices) -> tuple[Any, Vector, Any, list[str]]:
         """Resources over all blocks' variables: the master rows' sides, then a tie for each copy."""
         model, count = self._model, len(copies)
-        self._sides, self._signs, limit, equal = _one_sided(model, self._master)
+        self._sides, self._signs, limit, equal = one_sided(model, self._master)
         originals = sp.eye_array(count, format="csr")[self._original]
         master = sp.diags_array(self._signs) @ model.matrix[self._sides] @ originals
         extra = np.flatnonzero(self._original[copies] != np.arange(count))
@@ -186,7 +161,7 @@ class BlockModel:
         if model.hessian is not None:
             hessian = sp.diags_array(share) @ model.hessian[own][:, own]
             hessian = hessian if hessian.count_nonzero() else None
-        sides, signs, limit, equal = _one_sided(model, rows)
+        sides, signs, limit, equal = one_sided(model, rows)
         matrix = sp.csr_array(sp.diags_array(signs) @ model.matrix[sides][:, own])
         parts: dict[str, Any] = {"lb": model.lower[own], "ub": model.upper[own], "public": public}
         if block == next(iter(self._columns)):
@@ -194,19 +169,7 @@ class BlockModel:
         for left, right, chosen in (("G", "h", ~equal), ("A", "b", equal)):
             if chosen.any():
                 parts |= {left: matrix[np.flatnonzero(chosen)], right: limit[chosen]}
-        try:
-            return QP(hessian, share * model.cost[own], **parts)
-        except ValueError as error:
-            if "semidefinite" in str(error):
-                shape = "concave" if self.maximize else "convex"
-                raise ValueError(f"the objective is not {shape} in {_block_name(block)}") from None
-            raise ValueError(f"{_block_name(block)}: {error}") from None
-
-
-def _with_prices(result: Result, prices: Vector) -> Result:
-    changed = copy.copy(result)
-    changed.prices = prices
-    return changed
+        return convex_block(_block_name(block), self.maximize, hessian, share * model.cost[own], **parts)
 
 
 def _block_name(block: int) -> str:
@@ -217,17 +180,3 @@ def _groups(keys: Indices) -> dict[int, Indices]:
     order = np.argsort(keys, kind="stable")
     distinct, starts = np.unique(keys[order], return_index=True)
     return dict(zip(distinct.tolist(), np.split(order, starts[1:]), strict=True))
-
-
-def _one_sided(model: Model, rows: Indices) -> tuple[Indices, Vector, Vector, Any]:
-    """These rows as ``sign * row <= limit``, or ``==`` where equal. A range gives two, a free row none."""
-    low, high = model.row_lower[rows], model.row_upper[rows]
-    above, below = np.isfinite(high), np.isfinite(low) & (low != high)
-    sides = np.concatenate([rows[above], rows[below]])
-    signs = np.repeat([1.0, -1.0], [above.sum(), below.sum()])
-    return (
-        sides,
-        signs,
-        np.concatenate([high[above], -low[below]]),
-        model.row_lower[sides] == model.row_upper[sides],
-    )

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from .._core.types import Vector
+from .._core.types import Indices, Vector
+from ._mps import outline
 from ._text import InputError, PathLike, notice, quoted, read_text
 
 _MPS_ROWS = re.compile(r"^ROWS\s*$", re.MULTILINE | re.IGNORECASE)
@@ -32,6 +33,11 @@ class Model(NamedTuple):
     upper: Vector
     rows: list[str]
     variables: list[str]
+    # Of an MPS file only: the stated right-hand sides, the objective's row, all rows, each section's set.
+    rhs: Vector = np.empty(0)
+    objective: str = ""
+    declared_rows: list[str] = []  # noqa: RUF012
+    set_names: dict[str, str] = {}  # noqa: RUF012
 
 
 def read_model(path: PathLike, encoding: str | None) -> Model:
@@ -66,7 +72,12 @@ def read_model(path: PathLike, encoding: str | None) -> Model:
             )
     for remark in remarks[:3]:
         notice(path, f"HiGHS says: {remark.partition(' --> ')[0]}")
-    return _relaxed(path, highs.getModel(), highspy)
+    model = _relaxed(path, highs.getModel(), highspy)
+    if not is_mps:
+        return model
+    objective, declared, stated, set_names = outline(text)
+    rhs = np.array([stated.get(row, 0.0) for row in model.rows])
+    return model._replace(rhs=rhs, objective=objective, declared_rows=declared, set_names=set_names)
 
 
 def _parse(highspy: Any, copy: Path, text: str) -> tuple[Any, str, list[str]]:
@@ -126,4 +137,18 @@ def _relaxed(path: PathLike, model: Any, highspy: Any) -> Model:
     cost = np.array(lp.col_cost_)
     return Model(
         maximize, cost, hessian, lp.offset_, matrix, row_lower, row_upper, lower, upper, rows, variables
+    )
+
+
+def one_sided(model: Model, rows: Indices) -> tuple[Indices, Vector, Vector, Any]:
+    """These rows as ``sign * row <= limit``, or ``==`` where equal. A range gives two, a free row none."""
+    low, high = model.row_lower[rows], model.row_upper[rows]
+    above, below = np.isfinite(high), np.isfinite(low) & (low != high)
+    sides = np.concatenate([rows[above], rows[below]])
+    signs = np.repeat([1.0, -1.0], [above.sum(), below.sum()])
+    return (
+        sides,
+        signs,
+        np.concatenate([high[above], -low[below]]),
+        model.row_lower[sides] == model.row_upper[sides],
     )
