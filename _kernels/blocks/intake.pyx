@@ -218,6 +218,45 @@ def joined(list parts, bint diagonal):
     return out.arrays
 
 
+def ports(list uses, const int64_t[::1] pinned, const int64_t[::1] offsets):
+    """For each subsystem a unit row for each pin, then the rows of its use that have entries.
+
+    Gives the four parts of the matrix, where each subsystem starts, a mask of the pins, and the resources.
+    """
+    cdef Py_ssize_t count = len(offsets) - 1, rows = len(pinned), entries = len(pinned), pin = 0, height, i, r, k
+    cdef const int32_t* starts
+    cdef const int32_t* columns
+    for indptr, _, _, (height, _) in uses:
+        starts = <int32_t*>memory(indptr)
+        entries += starts[height]
+        for r in range(height):
+            rows += starts[r + 1] > starts[r]
+    cdef Writer out = Writer.__new__(Writer, rows, offsets[count], entries)
+    firsts, flags = np.zeros(count + 1, INT64), np.zeros(rows, bool)
+    resources = empty(rows - len(pinned), INT64)
+    cdef int64_t* first = <int64_t*>memory(firsts)
+    cdef int64_t* resource = <int64_t*>memory(resources)
+    cdef char* is_pin = <char*>memory(flags)
+    rows = entries = 0
+    for i in range(count):
+        while pin < len(pinned) and pinned[pin] < offsets[i + 1]:
+            out.columns[entries], out.values[entries], is_pin[rows] = pinned[pin], 1, True
+            rows, entries, pin = rows + 1, entries + 1, pin + 1
+            out.starts[rows] = entries
+        if uses:
+            indptr, indices, data, (height, _) = uses[i]
+            starts, columns = <int32_t*>memory(indptr), <int32_t*>memory(indices)
+            for r in range(height):
+                if starts[r + 1] > starts[r]:
+                    resource[rows - pin], out.starts[rows + 1], rows = r, entries + starts[r + 1], rows + 1
+            for k in range(starts[height]):
+                out.columns[entries + k] = columns[k] + offsets[i]
+            memcpy(out.values + entries, memory(data), starts[height] * sizeof(double))
+            entries += starts[height]
+        first[i + 1] = rows
+    return *out.arrays, firsts, flags, resources
+
+
 def symmetrise(indptr, indices, data, double tolerance):
     """Average a square matrix from here with its transpose, in place, and say if its diagonal dominates.
 

@@ -8,20 +8,28 @@ the primal side a net's pins share a value, and a resource's amounts sum to its 
 
 import math
 import numbers
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from itertools import pairwise
+from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from .._core.checks import distinct_names, label, real_array, vector
-from .._core.sparse import finite_csr
+from .._core.labels import in_order, is_frame, is_labelled, is_series, matrix_in_order, own_names
+from .._core.sparse import Rows, finite_rows, zeros
 from .._core.types import Indices, Mask, Names, Vector
+from .._kernels import intake
 from .._kernels import nets as kernels
 from ..masters.programs import largest
 from ..masters.space import Space
+
+PublicNames: TypeAlias = Callable[[int], Names]
+"""The names of a subsystem's public variables, from its position."""
+
+_NOTHING = object()
 
 
 class Resources:
@@ -56,17 +64,22 @@ class Resources:
     ) -> None:
         if sp.issparse(use) or not isinstance(use, Iterable):
             raise TypeError(f"use must hold a matrix for each subsystem, not be a {type(use).__name__}")
-        self._keyed = isinstance(use, Mapping)
+        if is_frame(use):
+            raise TypeError("use must hold a matrix for each subsystem, not be one DataFrame")
         given = dict(use.items() if isinstance(use, Mapping) else enumerate(use))
-        self._given = len(given)
-        self._use = {
-            key: _use_matrix(f"use[{key!r}]", each) for key, each in given.items() if each is not None
-        }
+        # The subsystems' names are not known yet, so labels are kept, with the keys of `_use` as entries.
+        self._keys: Any = {key: key for key in given} if isinstance(use, Mapping) else range(len(given))
+        if is_series(use):
+            self._keys = type(use)(self._keys, index=use.index)  # type: ignore[call-arg, union-attr]
+        self._frames = {key: each.copy() for key, each in given.items() if _is_table(each)}
+        self._use = {key: _use_matrix(key, each) for key, each in given.items() if each is not None}
         heights = {key: matrix.shape[0] for key, matrix in self._use.items()}
         count = next(iter(heights.values()), len(limit) if isinstance(limit, Mapping) else np.size(limit))
         for key, height in heights.items():
             if height != count:
                 raise ValueError(f"use[{key!r}] must have a row for each resource ({count}), not {height}")
+        if names is None:
+            names = own_names(limit, *filter(is_frame, self._frames.values()))
         self.names = distinct_names("names", names, count, "resource")
         self.limit = vector("limit", limit, count, "resource", self.names)
         flags = vector("equal", equal, count, "resource", self.names, default=False)
@@ -78,34 +91,71 @@ class Resources:
     def __repr__(self) -> str:
         return f"<Resources: {len(self.limit)} rows>"
 
+    def _matrices(self, sizes: list[int], names: Names, public_names: PublicNames) -> list[Rows]:
+        """Each subsystem's use, in their order."""
+        count, keys = len(self.limit), self._keys
+        if is_labelled(keys):
+            keys = in_order("use", keys, len(sizes), "subsystem", names, default=_NOTHING)
+        if len(keys) != len(sizes):
+            raise ValueError(f"use must have a matrix for each subsystem ({len(sizes)}), not {len(keys)}")
+        uses = []
+        for i, (key, size) in enumerate(zip(keys, sizes, strict=True)):
+            use = self._use.get(key) or zeros(count, size)
+            if key in self._frames:
+                table, name, columns = self._frames[key], f"use[{key!r}]", public_names(i)
+                if is_frame(table):
+                    table = matrix_in_order(name, table, ("resource", self.names), ("variable", columns))
+                elif columns is not None:
+                    table = in_order(name, table, size, "variable", columns)
+                use = _use_matrix(key, table)
+            if use.shape[1] != size:
+                who = label("subsystem", i, names)
+                raise ValueError(
+                    f"use must have a column for each public variable of {who} ({size}), not {use.shape[1]}"
+                )
+            uses.append(use)
+        return uses
 
-def _use_matrix(name: str, value: Any) -> Any:
-    matrix = finite_csr(name, value if sp.issparse(value) else np.atleast_2d(real_array(name, value)))
-    matrix.eliminate_zeros()
-    return matrix
+
+def _is_table(value: Any) -> bool:
+    return type(value) is not sp.csr_array and (is_frame(value) or is_series(value))
 
 
-def _each(name: str, given: Mapping[Any, Any], count: int, names: Names) -> list[Any]:
-    """A mapping's entries in the order of the subsystems, with None for those left out."""
-    keys = range(count) if names is None else names
-    known = set(keys)
-    for key in given:
-        if key not in known:
-            raise ValueError(f"{name} names subsystem {key!r}, which the problem does not have")
-    return [given.get(key) for key in keys]
+def _use_matrix(key: Hashable, value: Any) -> Rows:
+    name = f"use[{key!r}]"
+    if type(value) is not sp.csr_array and not sp.issparse(value):
+        value = np.atleast_2d(value if type(value) is np.ndarray else real_array(name, value))
+    return finite_rows(name, value)
 
 
-def _read_nets(nets: Any, sizes: list[int], names: Names) -> tuple[Indices, Names, int]:
+def _plain_nets(nets: list[Any], sizes: list[int]) -> Indices | None:
+    """The nets end to end, if they are all arrays of valid indices."""
+    if not all(type(own) is np.ndarray and own.ndim == 1 and own.dtype.kind == "i" for own in nets):
+        return None
+    flat = np.concatenate(nets, dtype=np.int64)
+    sound = list(map(len, nets)) == sizes and flat.min(initial=0) >= -1 and flat.max(initial=0) < 2**31
+    return flat if sound else None
+
+
+def _read_nets(
+    nets: Any, sizes: list[int], names: Names, public_names: PublicNames
+) -> tuple[Indices, Names, int]:
     """The net of each public variable (-1 for none), the nets' names if they have any, and their count."""
-    if isinstance(nets, Mapping):
-        nets = _each("nets", nets, len(sizes), names)
+    if isinstance(nets, Mapping) or is_series(nets):
+        nets = in_order("nets", nets, len(sizes), "subsystem", names, default=None)
+    elif is_frame(nets):
+        nets = matrix_in_order("nets", nets, ("subsystem", names), ("variable", None))
     elif not isinstance(nets, Iterable) or isinstance(nets, str):
         raise TypeError(f"nets must hold a sequence for each subsystem, not be a {type(nets).__name__}")
     nets = list(nets)
     if len(nets) != len(sizes):
         raise ValueError(f"nets must have an entry for each subsystem ({len(sizes)}), not {len(nets)}")
+    if (plain := _plain_nets(nets, sizes)) is not None:
+        return plain, None, int(plain.max(initial=-1)) + 1
     flat: list[Any] = []
     for i, (own, size) in enumerate(zip(nets, sizes, strict=True)):
+        if is_labelled(own) and (variables := public_names(i)) is not None:
+            own = in_order("nets", own, size, "variable", variables, default=None)
         own = [None] * size if own is None else own.tolist() if isinstance(own, np.ndarray) else own
         own = list(own) if isinstance(own, Iterable) and not isinstance(own, str) else [own]
         if len(own) != size:
@@ -114,6 +164,9 @@ def _read_nets(nets: Any, sizes: list[int], names: Names) -> tuple[Indices, Name
                 f"nets must have an entry for each public variable of {who} ({size}), not {len(own)}"
             )
         for net in own:
+            if type(net) is int and 0 <= net < 2**31:
+                flat.append(net)
+                continue
             number, hashable = isinstance(net, numbers.Real), isinstance(net, Hashable)
             if not hashable or (number and not (-1 <= net < 2**31 and net == int(net))):
                 who = label("subsystem", i, names)
@@ -133,61 +186,62 @@ def _read_nets(nets: Any, sizes: list[int], names: Names) -> tuple[Indices, Name
 class Coupling:
     """The ports of a problem. The vector y holds all the subsystems' public variables, end to end."""
 
-    def __init__(self, sizes: list[int], names: Names, nets: Any, resources: Resources | None) -> None:
-        count = len(sizes)
-        self.offsets = np.r_[0, np.cumsum(sizes)].astype(np.int64)
-        net_of = np.full(self.offsets[-1], -1, np.int64)
+    def __init__(
+        self,
+        sizes: list[int],
+        names: Names,
+        nets: Any,
+        resources: Resources | None,
+        public_names: PublicNames = lambda _: None,
+    ) -> None:
+        self.offsets = np.cumsum([0, *sizes], dtype=np.int64)
         self.net_names: Names = None
         self.net_count = 0
+        self.pinned = self.net_numbers = self.pin_net = np.empty(0, np.int64)
         if nets is not None:
-            net_of, self.net_names, self.net_count = _read_nets(nets, sizes, names)
-        uses = self._read_resources(resources, sizes, names)
-        self.pinned = np.flatnonzero(net_of >= 0)
-        # Inside, nets are numbered without the gaps that the user's numbers may have.
-        self.net_numbers, self.pin_net = np.unique(net_of[self.pinned], return_inverse=True)
-        self.pin_net = self.pin_net.astype(np.int64)
-        self.uses, rows, is_pin = [], [], []
-        for i, use in enumerate(uses):
-            pins = np.flatnonzero(net_of[self.offsets[i] : self.offsets[i + 1]] >= 0)
-            data, indices, ends = np.ones(len(pins)), pins, np.arange(len(pins) + 1)
-            if use is not None:
-                rows.append(np.flatnonzero(np.diff(use.indptr)))
-                data, indices = np.concatenate([data, use.data]), np.concatenate([indices, use.indices])
-                ends = np.concatenate([ends, len(pins) + use.indptr[rows[-1] + 1]])
-            self.uses.append(sp.csr_array((data, indices, ends), shape=(len(ends) - 1, sizes[i])))
-            is_pin.append(np.arange(len(ends) - 1) < len(pins))
-        self.starts = np.r_[0, np.cumsum([use.shape[0] for use in self.uses])].astype(np.int64)
-        self.is_pin: Mask = np.concatenate(is_pin)
-        self.port_row: Indices = np.concatenate([np.empty(0, np.int64), *rows])
-        self.port_equal = self.is_pin.copy()
-        self.port_equal[~self.is_pin] = self.equal[self.port_row]
-        lengths = np.concatenate([np.diff(use.indptr) for use in self.uses])
-        columns = np.concatenate([self.uses[i].indices + self.offsets[i] for i in range(count)])
-        parts = np.concatenate([use.data for use in self.uses]), columns, np.r_[0, np.cumsum(lengths)]
-        self.matrix = sp.csr_array(parts, shape=(len(lengths), self.offsets[-1]))
-        self.magnitudes = abs(self.matrix)
-        self._transpose, self._transposed_magnitudes = self.matrix.T, self.magnitudes.T
+            net_of, self.net_names, self.net_count = _read_nets(nets, sizes, names, public_names)
+            self.pinned = np.flatnonzero(net_of >= 0)
+            # Inside, nets are numbered without the gaps that the user's numbers may have.
+            self.net_numbers = np.unique(net_of[self.pinned])
+            self.pin_net = np.searchsorted(self.net_numbers, net_of[self.pinned]).astype(np.int64)
+        self.limit, self.equal, self.resource_names = np.empty(0), np.empty(0, bool), None
+        uses = []
+        if resources is not None:
+            if not isinstance(resources, Resources):
+                raise TypeError(f"resources must be a Resources, not {type(resources).__name__}")
+            self.limit, self.equal, self.resource_names = resources.limit, resources.equal, resources.names
+            uses = resources._matrices(sizes, names, public_names)
+        ports = intake.ports(uses, self.pinned, self.offsets)
+        self.ports, (self.starts, self.is_pin, self.port_row) = Rows(*ports[:4]), ports[4:]
 
-    def _read_resources(self, resources: Resources | None, sizes: list[int], names: Names) -> list[Any]:
-        if resources is None:
-            resources = Resources([None] * len(sizes), [])
-        if not isinstance(resources, Resources):
-            raise TypeError(f"resources must be a Resources, not {type(resources).__name__}")
-        self.limit, self.equal, self.resource_names = resources.limit, resources.equal, resources.names
-        if not resources._keyed and resources._given != len(sizes):
-            raise ValueError(
-                f"use must have a matrix for each subsystem ({len(sizes)}), not {resources._given}"
-            )
-        uses = _each("use", resources._use, len(sizes), names if resources._keyed else None)
-        for i, (use, size) in enumerate(zip(uses, sizes, strict=True)):
-            if use is not None and use.shape[1] != size:
-                who = label("subsystem", i, names)
-                raise ValueError(
-                    f"use must have a column for each public variable of {who} ({size}), not {use.shape[1]}"
-                )
+    @cached_property
+    def matrix(self) -> Any:
+        """`ports`, for SciPy."""
+        return self.ports.csr()
+
+    @cached_property
+    def magnitudes(self) -> Any:
+        return abs(self.matrix)
+
+    @cached_property
+    def _transposes(self) -> tuple[Any, Any]:
+        return self.matrix.T, self.magnitudes.T
+
+    @cached_property
+    def port_equal(self) -> Mask:
+        return np.append(self.equal, True)[self._index(len(self.equal), self.port_row)]
+
+    @cached_property
+    def uses(self) -> list[Any]:
+        """Each subsystem's block of `matrix`."""
+        (indptr, indices, data, _), uses = self.ports, []
+        for (top, bottom), (left, right) in zip(pairwise(self.starts), pairwise(self.offsets), strict=True):
+            own = slice(indptr[top], indptr[bottom])
+            parts = data[own], indices[own] - int(left), indptr[top : bottom + 1] - indptr[top]
+            uses.append(sp.csr_array(parts, shape=(bottom - top, right - left)))
         return uses
 
-    def _index(self, pins: Indices, shares: Indices) -> Indices:
+    def _index(self, pins: Indices | int, shares: Indices) -> Indices:
         index = np.empty(len(self.is_pin), np.int64)
         index[self.is_pin], index[~self.is_pin] = pins, shares
         return index
@@ -230,8 +284,8 @@ class Coupling:
 
     def public_prices(self, port_prices: Vector) -> list[Vector]:
         """Each subsystem's prices. What is left of prices that cancel must not look like a price."""
-        prices = self._transpose @ port_prices
-        prices[np.abs(prices) <= 1e-10 * (self._transposed_magnitudes @ np.abs(port_prices))] = 0
+        prices = self._transposes[0] @ port_prices
+        prices[np.abs(prices) <= 1e-10 * (self._transposes[1] @ np.abs(port_prices))] = 0
         return self.per_public(prices)
 
     def net_average(self, ports: Vector) -> Vector:

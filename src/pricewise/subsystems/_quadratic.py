@@ -4,6 +4,7 @@ import math
 import sys
 from collections.abc import Hashable, Iterable
 from functools import cached_property
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from .._core.checks import distinct_names, label, positions, real_array, real_number, reject, vector
+from .._core.labels import is_frame, is_labelled, matrix_in_order, own_names, places
+from .._core.names import as_list
 from .._core.sparse import Rows, diagonal, finite_rows, stack, zeros
 from .._core.types import Indices, Names, Vector
 from .._kernels import intake
@@ -27,6 +30,7 @@ _ROUNDING = 1e-9
 _DENSE_CHECK = 300
 # A square root of P is kept if it has at most this share of P's entries.
 _SMALL_ROOT = 0.25
+_UNLABELLED = frozenset([np.ndarray, sp.csr_array, float, int, list, type(None)])
 
 
 class _BlockSubsystem(ConvexSubsystem):
@@ -63,11 +67,12 @@ class QP(_BlockSubsystem):
     G, h, A, b : matrix and array_like, optional
     lb, ub : float or array_like, optional
         Without them the variables are free.
-    public : sequence of int
-        The positions in x of the public variables y.
+    public : sequence
+        The positions in x, or the names, of the public variables y.
     constant : float
     names : sequence, optional
-        The variables' names, for messages and tables.
+        The variables' names, by default the labels of a pandas `q`, `lb` or `ub`. Mappings, Series and
+        DataFrames are matched to them, and `h` and `b` to the index of their DataFrame.
 
     Examples
     --------
@@ -92,17 +97,14 @@ class QP(_BlockSubsystem):
         constant: float = 0.0,
         names: Iterable[Hashable] | None = None,
     ) -> None:
-        cost = q if type(q) is np.ndarray and q.dtype.kind == "f" else real_array("q", q)
-        if cost.ndim != 1 or not cost.size:
-            raise ValueError(f"q must be a vector with an entry for each variable, not shape {cost.shape}")
-        n = len(cost)
-        self.names = distinct_names("names", names, n, "variable")
-        cost = _finite("q", cost, n, "variable", self.names)
-        P, root = _hessian(P, n)
-        constraints = _rows(G, h, A, b, n) + _bounds(lb, ub, n, self.names)
+        n = _count(q)
+        self.names = names = _names(names, n, q, lb, ub)
+        cost = _finite("q", q, n, "variable", names)
+        P, root = _hessian(P, n, names)
+        constraints = _rows(G, h, A, b, n, names) + _bounds(lb, ub, n, names)
         if type(constant) is not float or not math.isfinite(constant):
             constant = real_number("constant", constant, least=-math.inf)
-        super().__init__(Block(P, cost, *constraints, constant, _public(public, n), n, root))
+        super().__init__(Block(P, cost, *constraints, constant, _public(public, n, names), n, root))
 
     def evaluate(self, x: Vector, public: Vector) -> Reply | Infeasible:
         """The cost of `x` with its public variables set to `public`, if that is feasible."""
@@ -149,13 +151,15 @@ class PiecewiseLinear(_BlockSubsystem):
         pieces, n = self._slopes.shape
         if not pieces or not n:
             raise ValueError(f"slopes must have a piece and a variable, not shape {self._slopes.shape}")
-        self._offsets = _finite("offsets", offsets, pieces, "piece")
-        self.names = distinct_names("names", names, n, "variable")
-        rows, low, high = _rows(G, h, A, b, n)
-        lower, upper = _bounds(lb, ub, n, self.names)
+        self.names = names = _names(names, n, slopes.T if is_frame(slopes) else q, lb, ub)
+        if is_frame(slopes):
+            self._slopes = _matrix("slopes", slopes, n, names).csr()
+        self._offsets = _finite("offsets", offsets, pieces, "piece", _row_names(slopes))
+        rows, low, high = _rows(G, h, A, b, n, names)
+        lower, upper = _bounds(lb, ub, n, names)
         # One more variable lies above every piece, in units that make it as large as the others.
         self._unit = float(np.abs(self._slopes.data).max(initial=0.0)) or 1.0
-        P, root = _hessian(P, n)
+        P, root = _hessian(P, n, names)
         block = Block(
             P and diagonal([P, zeros(1, 1)]),
             np.append(_finite("q", q, n, "variable", self.names), self._unit),
@@ -165,7 +169,7 @@ class PiecewiseLinear(_BlockSubsystem):
             np.append(lower, -math.inf),
             np.append(upper, math.inf),
             0.0,
-            _public(public, n),
+            _public(public, n, names),
             n,
             root and diagonal([root, zeros(0, 1)]),
         )
@@ -192,13 +196,42 @@ def _with_column(matrix: Any, value: float) -> Rows:
     return Rows(indptr, indices, np.insert(matrix.data, ends, value), (rows, columns + 1))
 
 
+def _count(q: Any) -> int:
+    """The number of variables."""
+    if type(q) is np.ndarray and q.dtype.kind == "f":
+        shape = q.shape
+    else:
+        shape = (len(q),) if is_labelled(q) else real_array("q", q).shape
+    if len(shape) != 1 or not shape[0]:
+        raise ValueError(f"q must be a vector with an entry for each variable, not shape {shape}")
+    return int(shape[0])
+
+
+def _names(names: Any, n: int, *vectors: Any) -> Names:
+    """The variables' names, or else the labels that an argument brings."""
+    if names is None and not _UNLABELLED.issuperset(map(type, vectors)):
+        names = next((own for own in map(own_names, vectors) if own and len(own) == n), None)
+    return None if names is None else distinct_names("names", names, n, "variable")
+
+
+def _row_names(matrix: Any) -> Names:
+    return (
+        tuple(matrix.index)
+        if type(matrix) not in _UNLABELLED and is_frame(matrix) and matrix.index.is_unique
+        else None
+    )
+
+
 def _finite(name: str, value: Any, size: int, kind: str, names: Names = None) -> Vector:
     plain = intake.vector(value, size, -_LARGEST, _LARGEST)
     return vector(name, value, size, kind, names) if plain is None else plain
 
 
-def _matrix(name: str, value: Any, columns: int | None = None) -> Rows:
+def _matrix(name: str, value: Any, columns: int | None = None, names: Names = None) -> Rows:
     if type(value) is not sp.csr_array and not sp.issparse(value):
+        value = matrix_in_order(
+            name, value, ("variable", names if name == "P" else None), ("variable", names)
+        )
         value = value if type(value) is np.ndarray and value.size else real_array(name, value)
         if columns is not None and value.shape == (0,):
             return zeros(0, columns)
@@ -208,18 +241,18 @@ def _matrix(name: str, value: Any, columns: int | None = None) -> Rows:
     return matrix
 
 
-def _hessian(given: Any, n: int) -> tuple[Rows | None, Rows | None]:
+def _hessian(given: Any, n: int, names: Names) -> tuple[Rows | None, Rows | None]:
     """P made exactly symmetric, or None if it is zero; and its square root, if that is small."""
     if given is None:
         return None, None
-    P = _matrix("P", given, n)
+    P = _matrix("P", given, n, names)
     if P.shape[0] != n:
         raise ValueError(f"P must be {n} × {n}, not shape {P.shape}")
     if not len(P.data):
         return None, None
     dominant = intake.symmetrise(*P[:3], _ROUNDING)
     if dominant is None:
-        whole = _matrix("P", given, n).csr()
+        whole = _matrix("P", given, n, names).csr()
         if abs(whole - whole.T).max() > _ROUNDING * abs(whole).max():
             raise ValueError("P must be symmetric: give the whole matrix, not one triangle")
         P = finite_rows("P", whole / 2 + whole.T / 2)
@@ -234,19 +267,20 @@ def _hessian(given: Any, n: int) -> tuple[Rows | None, Rows | None]:
     return P, None
 
 
-def _rows(G: Any, h: Any, A: Any, b: Any, n: int) -> tuple[Rows, Vector, Vector]:
+def _rows(G: Any, h: Any, A: Any, b: Any, n: int, names: Names) -> tuple[Rows, Vector, Vector]:
     if (G is None) != (h is None):
         raise ValueError("G and h must be given together")
     if (A is None) != (b is None):
         raise ValueError("A and b must be given together")
-    G = zeros(0, n) if G is None else _matrix("G", G, n)
-    A = zeros(0, n) if A is None else _matrix("A", A, n)
+    inequalities, equalities = _row_names(G), _row_names(A)
+    G = zeros(0, n) if G is None else _matrix("G", G, n, names)
+    A = zeros(0, n) if A is None else _matrix("A", A, n, names)
     most = intake.vector(0.0 if h is None else h, G.shape[0], -_LARGEST, _HUGE / 2)
     if most is None:
-        most = vector("h", h, G.shape[0], "row", least=-math.inf, strict=True, finite=False)
+        most = vector("h", h, G.shape[0], "row", inequalities, least=-math.inf, strict=True, finite=False)
         if (most >= _HUGE).any():
             G, most = finite_rows("G", G.csr()[most < _HUGE]), most[most < _HUGE]
-    equal = _finite("b", 0.0 if b is None else b, A.shape[0], "row")
+    equal = _finite("b", 0.0 if b is None else b, A.shape[0], "row", equalities)
     if not len(most):
         return A, equal, equal
     least: Any = intake.vector(-math.inf, len(most), -math.inf, 0.0)
@@ -273,6 +307,12 @@ def _bounds(lb: Any, ub: Any, n: int, names: Names) -> tuple[Vector, Vector]:
     return np.where(lower <= -_HUGE, -math.inf, lower), np.where(upper >= _HUGE, math.inf, upper)
 
 
-def _public(public: Any, n: int) -> Indices:
-    plain = intake.positions(np.asarray(public), n)
-    return positions("public", public, n, "variable") if plain is None else plain
+def _public(public: Any, n: int, names: Names) -> Indices:
+    """Numbers are positions, and anything else is a name."""
+    if (plain := intake.positions(public, n)) is not None:
+        return plain
+    if names is not None and isinstance(public, Iterable) and not isinstance(public, str):
+        public = as_list(public)
+        if not all(isinstance(each, Real | np.bool_) for each in public):
+            return places("public", public, n, "variable", names)
+    return positions("public", public, n, "variable")
