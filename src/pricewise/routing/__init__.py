@@ -1,1 +1,7 @@
-"""Demands that may split over many paths."""
+"""Demands that may split over many paths: traffic engineering and traffic assignment."""
+
+from ._classes import VehicleClass
+from ._problem import Routing
+from ._result import RoutingResult, Unlimited, Unreachable
+
+__all__ = ["Routing", "RoutingResult", "Unlimited", "Unreachable", "VehicleClass"]

@@ -133,18 +133,18 @@ class ListSearch(Search):
     """
 
     def __init__(self, paths: Paths, first: Indices, threads: int, charges: Vector | None = None) -> None:
-        self._given, self._first, self._threads, self._charges = paths, first, threads, charges
+        self.given, self.first, self._threads, self.charges = paths, first, threads, charges
 
     def _search(self, link_prices: Vector) -> Vector:
-        self.path_prices = self._given.prices(link_prices, self._threads)
-        if self._charges is not None:
-            self.path_prices += self._charges
-        return np.minimum.reduceat(self.path_prices, self._first[:-1])
+        self.path_prices = self.given.prices(link_prices, self._threads)
+        if self.charges is not None:
+            self.path_prices += self.charges
+        return np.minimum.reduceat(self.path_prices, self.first[:-1])
 
     def columns(self, demands: Indices) -> Indices:
         """The position among the given paths of each of some demands' cheapest."""
-        cheapest = np.flatnonzero(self.path_prices == self._route_prices[self._given.owner])
-        return cheapest[np.searchsorted(cheapest, self._first[demands])]
+        cheapest = np.flatnonzero(self.path_prices == self._route_prices[self.given.owner])
+        return cheapest[np.searchsorted(cheapest, self.first[demands])]
 
     def _paths(self, demands: Indices) -> Paths:
-        return self._given.take(self.columns(demands))
+        return self.given.take(self.columns(demands))

@@ -1,0 +1,240 @@
+"""The routing problem, as users state it."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any, Self
+
+import numpy as np
+
+from .._core.checks import choice
+from .._core.driver import Callback, Driver
+from .._core.threads import kernel_threads
+from ..costs import Cost
+from . import _sources
+from ._classes import VehicleClass
+from ._network import Network
+from ._result import RoutingResult
+from ._solve import METHODS, solve
+
+_MAX_ITER = 1000
+
+
+class Routing:
+    """Demands cross a network, and each may split over many paths.
+
+    With a `utility`, maximise Σ U(rate) - Σ φ(traffic), where no rate is above its demand. Without one,
+    carry every demand in full at the least Σ φ(traffic). In both, traffic is at most the `capacity`.
+
+    Parameters
+    ----------
+    tail, head : sequence
+        The nodes that each link leaves and enters, by name or counted from 0.
+    source, target : sequence
+        The nodes at which each demand starts and ends.
+    demand : float, sequence or mapping
+        With a utility it may be infinite.
+    capacity : float, sequence or mapping
+        A hard limit on each link. A link of no capacity is closed.
+    utility : one of pricewise.utilities, optional
+        Over the demands.
+    cost : one of pricewise.costs, optional
+        Over the links. With `BPR` the optimum is the drivers' equilibrium.
+    paths : int, optional
+        Allow each demand only so many of its shortest paths. By default it may use any path.
+    length : float, sequence or mapping, optional
+        What makes a path short: by default the cost of empty links, and without a cost the hops.
+    through : sequence, optional
+        The nodes that a path may pass through, as a mask or by name. By default all.
+    classes : mapping from name to VehicleClass, optional
+    vehicle_class : sequence or mapping, optional
+        The name of each demand's class.
+    node_names, link_names, demand_names : sequence, optional
+        Labels for mappings, messages and the result's tables.
+
+    Examples
+    --------
+    Two roads join the same towns, and drivers spread out until both take as long.
+
+    >>> import pricewise as pw
+    >>> roads = pw.costs.BPR(free_time=[10, 20], capacity=100, alpha=1, beta=1)
+    >>> result = pw.Routing(["A", "A"], ["B", "B"], ["A"], ["B"], 400, cost=roads).solve()
+    >>> result.traffic.round(4), result.route_prices.round(4)
+    (array([300., 100.]), array([40.]))
+    """
+
+    def __init__(
+        self,
+        tail: Any,
+        head: Any,
+        source: Any,
+        target: Any,
+        demand: Any,
+        *,
+        capacity: Any = np.inf,
+        utility: Any = None,
+        cost: Cost | None = None,
+        paths: int | None = None,
+        length: Any = None,
+        through: Any = None,
+        classes: Mapping[Any, VehicleClass] | None = None,
+        vehicle_class: Any = None,
+        node_names: Iterable[Hashable] | None = None,
+        link_names: Iterable[Hashable] | None = None,
+        demand_names: Iterable[Hashable] | None = None,
+    ) -> None:
+        self._network = _sources.from_ends(
+            tail, head, source, target, demand, capacity=capacity, utility=utility, cost=cost, paths=paths,
+            length=length, through=through, classes=classes, vehicle_class=vehicle_class,
+            node_names=node_names, link_names=link_names, demand_names=demand_names,
+        )  # fmt: skip
+
+    @classmethod
+    def _of(cls, network: Network) -> Self:
+        problem = cls.__new__(cls)
+        problem._network = network
+        return problem
+
+    @classmethod
+    def from_routes(
+        cls,
+        routes: Any,
+        owner: Any,
+        demand: Any,
+        *,
+        capacity: Any = np.inf,
+        utility: Any = None,
+        cost: Cost | None = None,
+        classes: Mapping[Any, VehicleClass] | None = None,
+        vehicle_class: Any = None,
+        link_names: Iterable[Hashable] | None = None,
+        demand_names: Iterable[Hashable] | None = None,
+    ) -> Self:
+        """Over paths of your own. The other parameters are the constructor's.
+
+        Parameters
+        ----------
+        routes : sparse or dense matrix, links × paths
+            An entry is the share of the path's rate that the link carries, usually 1.
+        owner : sequence
+            Each path's demand, by position or name.
+
+        Examples
+        --------
+        >>> import pricewise as pw
+        >>> problem = pw.Routing.from_routes([[1, 0], [0, 1]], [0, 0], [6], cost=pw.costs.Quadratic([1, 2]))
+        >>> problem.solve().x.round(6)
+        array([4., 2.])
+        """
+        network = _sources.from_routes(
+            routes, owner, demand, capacity=capacity, utility=utility, cost=cost, classes=classes,
+            vehicle_class=vehicle_class, link_names=link_names, demand_names=demand_names,
+        )  # fmt: skip
+        return cls._of(network)
+
+    @classmethod
+    def from_graph(
+        cls,
+        graph: Any,
+        demands: Any,
+        *,
+        capacity: Any = None,
+        utility: Any = None,
+        cost: Cost | None = None,
+        paths: int | None = None,
+        length: Any = None,
+        through: Any = None,
+        classes: Mapping[Any, VehicleClass] | None = None,
+        vehicle_class: Any = None,
+    ) -> Self:
+        """From a NetworkX graph or multigraph. The other parameters are the constructor's.
+
+        A link's name is ``(tail, head)``, or ``(tail, head, key)`` in a multigraph. An undirected edge is
+        two links, each with the whole capacity, and the reversed ones follow all the others. A string in
+        place of a number for each link names an edge attribute, and as `through` a node attribute.
+
+        Parameters
+        ----------
+        graph : networkx.Graph, DiGraph, MultiGraph or MultiDiGraph
+        demands : mapping, pandas object or iterable
+            Amounts by ``(source, target)`` or by ``[source][target]``; a DataFrame with a row for each
+            source and a column for each target; or rows ``(source, target, amount)``. A pair alone asks
+            for all that it can get. A class may follow in the key or the row. The pair, with its class, is
+            the demand's name; a repeat has 1, 2 and so on after it.
+        capacity : str, float, sequence or mapping, optional
+            By default the attribute ``"capacity"``, unless a `BPR` cost reads it. No limit where missing.
+
+        Examples
+        --------
+        >>> import networkx as nx, pricewise as pw
+        >>> ring = nx.cycle_graph("ABCD")
+        >>> result = pw.Routing.from_graph(ring, {("A", "C"): 6}, cost=pw.costs.Quadratic(1)).solve()
+        >>> sorted(result.tables()["paths"]["route"]), result.x.round(6)
+        (['A > B > C', 'A > D > C'], array([3., 3.]))
+        """
+        network = _sources.from_graph(
+            graph, demands, capacity=capacity, utility=utility, cost=cost, paths=paths, length=length,
+            through=through, classes=classes, vehicle_class=vehicle_class,
+        )  # fmt: skip
+        return cls._of(network)
+
+    def __repr__(self) -> str:
+        network = self._network
+        paths = "any path" if network.paths is None else f"{len(network.paths):,} paths"
+        return f"<Routing: {len(network.capacity):,} links, {len(network.demand):,} demands, {paths}>"
+
+    def solve(
+        self,
+        method: str = "auto",
+        *,
+        tol: float = 1e-8,
+        max_iter: int | None = None,
+        time_limit: float | None = None,
+        warm_start: Any = None,
+        callback: Callback | None = None,
+        verbose: bool = False,
+        threads: int | None = None,
+        client: None = None,
+    ) -> RoutingResult:
+        """Find the best rates and paths, with link prices that prove them.
+
+        Parameters
+        ----------
+        method : {"auto", "interior-point", "gradient-projection"}
+            The first is for hard capacities, and the second for congestion costs.
+        tol : float
+            The gap that counts as optimal.
+        max_iter : int, optional
+            1,000 by default.
+        time_limit : float, optional
+            In seconds.
+        warm_start : Result, sequence or mapping, optional
+            An earlier result, or link prices. Links and demands may have changed, come or gone: they are
+            known by their ends, or by their names if there is no graph.
+        callback : callable, optional
+            Receives a `Progress` after each iteration, and may return True to stop.
+        verbose : bool
+            Print a table of progress.
+        threads : int, optional
+            For the kernels. By default all cores.
+        client : None
+            One routing is solved on one machine.
+
+        Returns
+        -------
+        RoutingResult
+        """
+        method = choice("method", method, ["auto", *METHODS])
+        driver = _driver(tol, max_iter, time_limit, callback, verbose, client)
+        return solve(self._network, method, driver, kernel_threads(threads), warm_start)
+
+
+def _driver(
+    tol: float, max_iter: int | None, time_limit: float | None, callback: Callback | None, verbose: bool,
+    client: Any,
+) -> Driver:  # fmt: skip
+    if client is not None:
+        raise ValueError(
+            "a Routing is solved on one machine, with all its cores, so client must be None; "
+            "fail_each can spread many solves over a cluster"
+        )
+    limit = _MAX_ITER if max_iter is None else max_iter
+    return Driver(tol=tol, max_iter=limit, time_limit=time_limit, callback=callback, verbose=verbose)

@@ -1,0 +1,93 @@
+"""One solve of a routing problem: the choice of method, the run, and the result."""
+
+import math
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .._core.driver import Driver, Outcome, Steps
+from .._core.result import Status
+from ._judge import RoutingJudge
+from ._model import Model
+from ._network import Network
+from ._result import RoutingResult, Unlimited, Unreachable, routing_result
+from ._warm import Start
+
+Method: TypeAlias = Callable[[Model, RoutingJudge, Start | None, Callable[[], None]], Steps]
+
+METHODS: dict[str, Method] = {}
+
+
+def chosen_method(model: Model) -> str:
+    """What ``auto`` stands for."""
+    return "interior-point" if model.linear and len(model.capacitated) else "gradient-projection"
+
+
+def solve(network: Network, method: str, driver: Driver, threads: int, warm_start: Any) -> RoutingResult:
+    model = Model(network, threads)
+    method = chosen_method(model) if method == "auto" else method
+    start, judge = model.start(warm_start), RoutingJudge(model, driver.tol)
+    if refusal := evident_refusal(model):
+        judge.refuse(*refusal)
+        outcome = driver.decided(*refusal[:2])
+    elif not len(model.live):
+        judge.offer(*model.no_traffic())
+        outcome = driver.decided(Status.OPTIMAL, "No demand has anything to send over the network.")
+    else:
+        outcome = driver.run(METHODS[method](model, judge, start, driver.check_time), judge)
+    return _result(judge, method, outcome)
+
+
+def evident_refusal(model: Model) -> tuple[Status, str, Any] | None:
+    """The status, message and certificate of a problem that has no optimum whatever a method does."""
+    labels = model.network.labels
+    if model.utility is None and len(model.stranded):
+        message = f"There is no open path for {labels.some_demands(model.stranded)}."
+        return Status.INFEASIBLE, message, Unreachable(model.stranded)
+    if len(model.endless):
+        message = f"No capacity or cost ends the gain of {labels.some_demands(model.endless)}."
+        return Status.UNBOUNDED, message, Unlimited(model.endless)
+    return None
+
+
+def _result(judge: RoutingJudge, method: str, outcome: Outcome) -> RoutingResult:
+    model, status = judge.model, outcome["status"]
+    if status == Status.UNBOUNDED:
+        nothing, endless = np.zeros(model.links), {"objective": math.inf, "bound": math.inf, "gap": math.nan}
+        return routing_result(
+            model, *model.no_traffic(), model.unit_cost, nothing, method=method, feasible=True, violation=0.0,
+            certificate=judge.certificate, **endless, **outcome,
+        )  # fmt: skip
+    audit = judge.best or judge.offer(*model.no_traffic())
+    figures = {"objective": audit.objective, "bound": audit.bound, "gap": audit.gap}
+    prices, tolls, route_prices, violation = audit.prices, audit.tolls, audit.route_prices, audit.violation
+    if status == Status.INFEASIBLE:
+        figures = {"objective": math.inf, "bound": math.inf, "gap": math.nan}
+        violation = max(violation, float(model.network.demand[model.stranded].max(initial=0)))
+        if judge.proof is not None:
+            prices = tolls = judge.proof
+            route_prices = model.search.price(prices)
+    else:
+        _check_custom_costs(model, audit.traffic, audit.objective)
+        outcome["message"] = _with_remarks(outcome["message"], model, feasible=audit.feasible)
+    return routing_result(
+        model, audit.paths, audit.x, prices, tolls, traffic=audit.traffic, route_prices=route_prices,
+        method=method, feasible=audit.feasible and status != Status.INFEASIBLE, violation=violation,
+        residual=audit.residual, certificate=judge.certificate, **figures, **outcome,
+    )  # fmt: skip
+
+
+def _check_custom_costs(model: Model, traffic: Any, objective: float) -> None:
+    if model.costs is not None and math.isfinite(objective):
+        size = float(traffic @ model.marginal_costs(traffic)) if model.costs.custom else 0.0
+        model.costs.check(np.zeros(model.links), model.costs.most, model.network.span, traffic, size)
+
+
+def _with_remarks(message: str, model: Model, *, feasible: bool) -> str:
+    remarks = [] if feasible else ["no routing that fits was found"]
+    if len(model.stranded):
+        remarks.append(f"there is no open path for {model.network.labels.some_demands(model.stranded)}")
+    if count := len(model.starved):
+        remarks.append(f"the objective leaves out {count:,} demand{'s' * (count > 1)} held at no rate")
+    return "; ".join([message.removesuffix("."), *remarks]) + "."
