@@ -3,11 +3,12 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from . import costs, steps, subsystems, utilities
+from . import costs, routing, steps, subsystems, utilities
 from ._core.result import Progress, Result, Status
 from .decompose import Decomposition, DecompositionResult, Resources
 from .flow import Cut, Cycle, FlowResult, NetworkFlow
 from .rates import MaxMinResult, RateControl, RateResult
+from .routing import Routing, RoutingResult, VehicleClass
 
 if TYPE_CHECKING:
     from . import cluster, gallery, io, kernels, plot  # noqa: F401
@@ -25,8 +26,12 @@ __all__ = [
     "RateResult",
     "Resources",
     "Result",
+    "Routing",
+    "RoutingResult",
     "Status",
+    "VehicleClass",
     "costs",
+    "routing",
     "steps",
     "subsystems",
     "utilities",
