@@ -160,6 +160,7 @@ def test_the_size_limit_holds_after_unpacking_too(write, monkeypatch, pack):
 names = st.text("aB09 ,;|\"'#=é東\t", min_size=1, max_size=6).map(lambda text: " ".join(f"{text}.".split()))
 
 
+@pytest.mark.filterwarnings("ignore:.*are different nodes")
 @given(
     st.lists(st.tuples(names, names, st.floats(0, 1e15)), min_size=1, max_size=6),
     st.sampled_from([(",", "."), (";", ","), ("\t", "."), ("\t", ","), (",", ",")]),

@@ -9,8 +9,9 @@ from .._core.names import printable
 from .._core.optional import require
 from .._core.result import Result
 from ..io._output import write_whole
+from ..io._source import split_sheet
 from ..io._tables import csv_paths
-from ._commands import Command, Job
+from ._command import Command, Job
 
 _PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg", ".eps", ".webp")
 
@@ -18,11 +19,12 @@ _PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg", ".eps", ".webp")
 def check_outputs(options: Namespace, command: Command) -> None:
     """Refuse now what could not be written after a long solve."""
     outputs = []
+    tables = command.tables(options) if callable(command.tables) else command.tables
     for option in ("output", "plot", "save"):
         if (place := getattr(options, option)) == "":
             raise ValueError(f"--{option} needs a name")
         if place is not None:
-            paths = csv_paths(place, command.tables).values() if option == "output" else [Path(place)]
+            paths = csv_paths(place, tables).values() if option == "output" else [Path(place)]
             outputs += [(f"--{option}", path) for path in paths]
     if options.plot is not None:
         if Path(options.plot).suffix.lower() not in _PICTURES:
@@ -31,9 +33,10 @@ def check_outputs(options: Namespace, command: Command) -> None:
             )
         require("matplotlib", "plot")
 
-    inputs = [getattr(options, name) for name in (*command.inputs, "warm_start")]
+    named = command.inputs(options) if callable(command.inputs) else map(vars(options).get, command.inputs)
+    inputs = [split_sheet(os.fspath(given))[0] for given in (*named, options.warm_start) if given is not None]
     for k, (option, path) in enumerate(outputs):
-        if any(given is not None and _same(path, given) for given in inputs):
+        if any(_same(path, given) for given in inputs):
             raise io.InputError(path, f"{option} would overwrite this input; choose another name")
         if any(_same(path, other) for _, other in outputs[:k]):
             raise io.InputError(path, f"{option} would overwrite another output; choose another name")
@@ -65,7 +68,9 @@ def _draw(job: Job, result: Result, path: Path) -> None:
     figure = require("matplotlib.figure", "plot").Figure(figsize=(12, 7), layout="constrained")
     figure.suptitle(printable(f"{job.describe(result)}: {result.status}"), parse_math=False, usetex=False)
     left, right = figure.subfigures(1, 2, width_ratios=(2, 1))
-    if job.network is None:
+    if job.draw is not None:
+        job.draw(result, left.subplots())
+    elif job.network is None:
         plot.prices(job.price_trail, names=job.problem.price_names, ax=left.subplots())
     else:
         plot.network(job.network, result, positions=job.positions, ax=left.subplots())

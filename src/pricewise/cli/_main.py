@@ -6,14 +6,17 @@ import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 from .. import io
 from .._core.optional import require
 from .._core.result import Result, Status
+from ..io._headers import user_columns
 from ..subsystems import SubsystemError
 from ._arguments import parse
-from ._commands import COMMANDS, Job
+from ._command import Job
+from ._commands import COMMANDS
 from ._files import check_outputs, write_outputs
 from ._report import print_json, summary
 from ._terminal import StatusLine, line_for
@@ -58,7 +61,7 @@ def _run(options: Namespace) -> int:
     if options.step is not None and options.method == "auto":
         raise ValueError("--step needs a --method that takes one, such as subgradient")
     check_outputs(options, command)
-    with _notes(), StatusLine("reading"):
+    with _notes(), StatusLine("reading"), user_columns(getattr(options, "columns", None)) as options.columns:
         job = command.read(options)
         start = None if options.warm_start is None else io.load_result(options.warm_start)
     with _notes():
@@ -107,8 +110,10 @@ def _solve(job: Job, options: Namespace, start: Result | None) -> Result:
 
         if line.enabled or job.price_trail is not None:
             settings["callback"] = watch
+        job.status = partial(setattr, line, "text")
+        solve = job.solve or job.problem.solve
         try:
-            return job.problem.solve(options.method, warm_start=start, verbose=options.verbose, **settings)
+            return solve(options.method, warm_start=start, verbose=options.verbose, **settings)
         except (TypeError, ValueError) as error:
             if start is not None and "warm_start" in str(error):
                 raise io.InputError(options.warm_start, f"does not fit this problem: {error}") from None

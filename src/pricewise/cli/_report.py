@@ -8,7 +8,7 @@ import numpy as np
 
 from .._core.result import Result, Status
 from ..io._tables import plain_table
-from ._commands import Job
+from ._command import Job
 from ._text import count
 
 _JSON_FIELDS = (

@@ -3,9 +3,11 @@
 from ._arcs import read_flow
 from ._blocks import BlockModel, read_blocks
 from ._dimacs import read_dimacs
-from ._network import Network, read_network, read_positions
+from ._network import Network, read_network
+from ._nodes import read_positions
 from ._rates import read_rates
 from ._saved import load_result, save_result
+from ._smps import TwoStageModel, read_smps
 from ._tables import to_graph, to_pandas, write_csv
 from ._text import InputError, InputWarning
 
@@ -14,6 +16,7 @@ __all__ = [
     "InputError",
     "InputWarning",
     "Network",
+    "TwoStageModel",
     "load_result",
     "read_blocks",
     "read_dimacs",
@@ -21,6 +24,7 @@ __all__ = [
     "read_network",
     "read_positions",
     "read_rates",
+    "read_smps",
     "save_result",
     "to_graph",
     "to_pandas",

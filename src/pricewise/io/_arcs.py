@@ -1,6 +1,7 @@
 """A network flow problem from a table of arcs and a table of nodes."""
 
 import math
+import re
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -10,10 +11,13 @@ from .. import costs
 from .._core.checks import choice
 from .._core.types import Vector
 from ..flow import NetworkFlow
-from ._network import ENDS, NODE, PLACES, end_nodes, own_or_pair_names
-from ._numbers import unit_doubt
+from ._headers import user_columns
+from ._nodes import ENDS, NODE, PLACES, end_nodes, own_or_pair_names
+from ._quantities import in_one_unit
 from ._sheet import Sheet
-from ._text import InputError, PathLike, notice, quoted, suggestion
+from ._source import TableLike
+from ._text import InputError, notice, quoted, suggestion
+from ._units import Unit, header_unit
 
 
 class _Family(NamedTuple):
@@ -23,7 +27,7 @@ class _Family(NamedTuple):
     required: tuple[str, ...]
     optional: tuple[str, ...]
     one_way: bool
-    build: Callable[[Sheet, Vector], costs.Cost]
+    build: Callable[[Sheet, Vector], Any]
 
 
 def _quadratic(arcs: Sheet, _: Vector) -> costs.Cost:
@@ -48,7 +52,7 @@ def _bpr(arcs: Sheet, capacity: Vector) -> costs.Cost:
 
 
 COSTS = {
-    "linear": _Family("cost * x", ("cost",), (), True, lambda arcs, _: costs.Linear(arcs.numbers("cost"))),
+    "linear": _Family("cost * x", ("cost",), (), True, lambda arcs, _: None),
     "quadratic": _Family("resistance * x^2 / 2", ("resistance",), (), False, _quadratic),
     "power": _Family("[weight] * |x|^exponent / exponent", ("exponent",), ("weight",), False, _power),
     "queueing": _Family("[weight] * x / (capacity - x)", ("capacity",), ("weight",), True, _queueing),
@@ -60,30 +64,46 @@ COSTS = {
         _bpr,
     ),
 }
-_OTHER_HEADERS = {"cost": ("unit cost",), "free_time": ("free flow time",)}
+_OTHER_HEADERS = {
+    "cost": ("unit cost", "cost per unit"),
+    "free_time": ("free flow time",),
+    "lower": ("lower bound", "min flow", "minimum flow"),
+    "upper": ("upper bound", "max flow", "maximum flow"),
+}
+_AMOUNTS = {
+    "supply": (),
+    "demand": (),
+    "min_supply": ("minimum supply", "supply min"),
+    "max_supply": ("maximum supply", "supply max"),
+    "min_demand": ("minimum demand", "demand min"),
+    "max_demand": ("maximum demand", "demand max"),
+}
+_NODE_NUMBERS = {**_AMOUNTS, "potential": ("fixed potential", "fixed head", "fixed price")}
 
 
 def read_flow(
-    arcs: PathLike,
-    nodes: PathLike,
+    arcs: TableLike,
+    nodes: TableLike,
     *,
     cost: str = "linear",
     encoding: str | None = None,
     decimal: str | None = None,
+    columns: Any = None,
 ) -> NetworkFlow:
     """Read a network flow problem from two tables.
 
     Parameters
     ----------
-    arcs : path
+    arcs : path, open file or DataFrame
         A table with the columns ``source,target``, those that `cost` needs, and perhaps ``arc`` (a name),
         ``cost`` (for each unit, on top of any other), ``capacity``, ``lower`` and ``upper``.
-    nodes : path
-        A table with the columns ``node,supply`` or ``node,demand``. Nodes left out have neither.
+    nodes : path, open file or DataFrame
+        A table with the column ``node`` and any of ``supply`` and ``demand``; their ranges, ``min_supply``,
+        ``max_supply``, ``min_demand`` and ``max_demand``; and ``potential``. Nodes left out pass flow on.
     cost : {"linear", "quadratic", "power", "queueing", "bpr"}
         The class of `pricewise.costs`. Its parameters are columns of the same names.
-    encoding, decimal : str, optional
-        As for `read_network`.
+    encoding, decimal, columns : optional
+        As for `read_network`. A column's header may be a list, with one for each table.
 
     Returns
     -------
@@ -95,55 +115,123 @@ def read_flow(
     """
     family = COSTS[choice("cost", cost, COSTS)]
     numeric = list(dict.fromkeys([*family.required, *family.optional, "cost", "capacity", "lower", "upper"]))
-    columns = {**ENDS, "arc": ("name", "link"), **{name: _OTHER_HEADERS.get(name, ()) for name in numeric}}
-    sheet = Sheet(arcs, columns, [[*ENDS, *family.required]], numeric, encoding=encoding, decimal=decimal)
-    if not len(sheet):
-        raise InputError(arcs, "has a header but no arcs")
+    known = {**ENDS, "arc": ("name", "link"), **{name: _OTHER_HEADERS.get(name, ()) for name in numeric}}
+    with user_columns(columns) as own:
+        dialect: Any = {"encoding": encoding, "decimal": decimal, "columns": own}
+        sheet = Sheet(
+            arcs, known, [[*ENDS, *family.required]], numeric, title=["arc", "link", "edge"], **dialect
+        )
+        if not len(sheet):
+            raise InputError(sheet.path, "has a header but no arcs")
+        required = [["node", name] for name in _NODE_NUMBERS]
+        places = Sheet(
+            nodes,
+            NODE | _NODE_NUMBERS | PLACES,
+            required,
+            [*_NODE_NUMBERS, *PLACES],
+            title=["node"],
+            **dialect,
+        )
     names, tail, head = end_nodes(sheet)
+    amounts, unit = _amounts(sheet, places, "capacity" in family.required)
+    curve = family.build(sheet, amounts["capacity"])
+    if "cost" in sheet:
+        prices = costs.Linear(
+            sheet.numbers("cost", None if curve is None else 0) * _per_unit(sheet, "cost", unit)
+        )
+        curve = prices if curve is None else curve + prices
+    lower, upper = _bounds(sheet, cost, amounts)
+    supply, ranges = _supplies(places, names, sheet.path, amounts, unit)
+    arc_names = own_or_pair_names(sheet.distinct_names("arc", required=False), names, tail, head)
+    try:
+        return NetworkFlow(
+            tail,
+            head,
+            supply,
+            curve,
+            lower=lower,
+            upper=upper,
+            node_names=names,
+            arc_names=arc_names,
+            **ranges,
+        )
+    except ValueError as error:
+        raise InputError(sheet.path, str(error)) from None
 
-    in_cost = "capacity" in family.required
-    capacity = sheet.numbers("capacity", None if in_cost else math.inf, least=0, finite=False, rate=True)
-    curve = family.build(sheet, capacity)
-    if cost != "linear" and "cost" in sheet:
-        curve = curve + costs.Linear(sheet.numbers("cost", 0))
-    lower = sheet.numbers("lower", math.nan, least=0 if in_cost else -math.inf, finite=False, rate=True)
-    upper = sheet.numbers("upper", math.inf, finite=False, rate=True)
-    lower = np.where(np.isnan(lower), 0 if family.one_way else -math.inf, lower)
-    if not in_cost:
+
+def _amounts(arcs: Sheet, nodes: Sheet, capacity_needed: bool) -> tuple[dict[str, Vector], Unit | None]:
+    """All columns that are amounts of flow, in one unit: that of the supplies, if they have one."""
+    quantities = [
+        *(nodes.quantity(name, math.nan, finite="_" not in name, goods=True) for name in _AMOUNTS),
+        arcs.quantity("capacity", None if capacity_needed else math.inf, least=0, finite=False, goods=True),
+        arcs.quantity("lower", math.nan, least=0 if capacity_needed else -math.inf, finite=False, goods=True),
+        arcs.quantity("upper", math.inf, finite=False, goods=True),
+    ]
+    values, unit = in_one_unit(*quantities)
+    return {quantity.name: own for quantity, own in zip(quantities, values, strict=True)}, unit
+
+
+def _per_unit(sheet: Sheet, column: str, unit: Unit | None) -> float:
+    """What turns a price whose header says, say, ``EUR/t`` into one for a `unit` of flow."""
+    stated = re.split(r"/| per |^per ", sheet.remark(column), maxsplit=1)[1:]
+    if not (stated and unit and unit.base):
+        return 1.0
+    try:
+        per = header_unit(stated[0], amount=True, goods=True)
+    except ValueError:
+        per = None
+    if per and per.base == unit.base:
+        return unit.size / per.size
+    notice(
+        sheet.path, f"{column} is taken to be for each {unit.name} of flow, whatever {quoted(stated[0])} is"
+    )
+    return 1.0
+
+
+def _bounds(sheet: Sheet, cost: str, amounts: dict[str, Vector]) -> tuple[Vector, Vector]:
+    family, capacity, upper = COSTS[cost], amounts["capacity"], amounts["upper"]
+    lower = np.where(np.isnan(amounts["lower"]), 0 if family.one_way else -math.inf, amounts["lower"])
+    if "capacity" not in family.required:
         lower, upper = np.maximum(lower, -capacity), np.minimum(upper, capacity)
     empty = (lower > upper) | (lower == math.inf) | (upper == -math.inf)
     if cost == "queueing":
         empty |= (lower >= capacity) & (lower > 0)
     sheet.refuse(empty, "lower, upper and capacity leave the arc no flow")
-
-    supply = _supplies(nodes, names, sheet, capacity, encoding, decimal)
-    arc_names = own_or_pair_names(sheet.distinct_names("arc", required=False), names, tail, head)
-    try:
-        return NetworkFlow(
-            tail, head, supply, curve, lower=lower, upper=upper, node_names=names, arc_names=arc_names
-        )
-    except ValueError as error:
-        raise InputError(arcs, str(error)) from None
+    return lower, upper
 
 
 def _supplies(
-    path: PathLike, names: list[str], arcs: Sheet, capacity: Vector, encoding: str | None, decimal: str | None
-) -> Vector:
-    columns: dict[str, Any] = {**NODE, "supply": (), "demand": (), **PLACES}
-    required = [["node", "supply"], ["node", "demand"]]
-    sheet = Sheet(path, columns, required, ("supply", "demand", "x", "y"), encoding=encoding, decimal=decimal)
+    sheet: Sheet, names: list[str], arcs: str, amounts: dict[str, Vector], unit: Unit | None
+) -> tuple[Vector, dict[str, Vector]]:
+    """Each node's net supply; and the ranges and potentials that the table has, NaN where it has none."""
     if not len(sheet):
-        notice(path, "lists no nodes, so nothing is supplied or demanded")
-    net = sheet.numbers("supply", 0, rate=True) - sheet.numbers("demand", 0, rate=True)
-    if doubt := unit_doubt(
-        ("supply", np.abs(net), bool(sheet.in_bits)), ("capacity", capacity, bool(arcs.in_bits))
-    ):
-        notice(path, doubt)
+        notice(sheet.path, "lists no nodes, so nothing is supplied or demanded")
+    supply, least_supply, most_supply = _range(sheet, "supply", amounts)
+    demand, least_demand, most_demand = _range(sheet, "demand", amounts)
+    columns = {"supply": supply - demand}
+    ranged = ~np.isnan([amounts[name] for name in _AMOUNTS if "_" in name]).all(axis=0)
+    if ranged.any():
+        columns["min_supply"] = np.where(ranged, least_supply - most_demand, math.nan)
+        columns["max_supply"] = np.where(ranged, most_supply - least_demand, math.nan)
+    potential = sheet.numbers("potential", math.nan) * _per_unit(sheet, "potential", unit)
+    if not np.isnan(potential).all():
+        columns["potential"] = potential
     index = {name: k for k, name in enumerate(names)}
-    supply = np.zeros(len(names))
-    for row, name in enumerate(sheet.distinct_names("node")):
-        if name in index:
-            supply[index[name]] = net[row]
-        elif net[row]:
-            sheet.fail(row, f"node {quoted(name)} is on no arc of {arcs.path}{suggestion(name, index)}")
-    return supply
+    listed = sheet.distinct_names("node")
+    at = np.array([index.get(name, -1) for name in listed], np.int64)
+    if (apart := (at < 0) & ((columns["supply"] != 0) | ranged | ~np.isnan(potential))).any():
+        name = listed[int(np.argmax(apart))]
+        sheet.fail(apart, f"node {quoted(name)} is on no arc of {arcs}{suggestion(name, index)}")
+    by_node = {key: np.full(len(names), 0.0 if key == "supply" else math.nan) for key in columns}
+    for key, values in columns.items():
+        by_node[key][at[at >= 0]] = values[at >= 0]
+    return by_node.pop("supply"), by_node
+
+
+def _range(sheet: Sheet, name: str, amounts: dict[str, Vector]) -> tuple[Vector, Vector, Vector]:
+    """An amount and the ends of its range. An absent end is the amount, by default that nearest to 0."""
+    given, least, most = (amounts[prefix + name] for prefix in ("", "min_", "max_"))
+    amount = np.where(np.isnan(given), np.fmin(np.fmax(least, 0.0), most), given)
+    least, most = (np.where(np.isnan(end), amount, end) for end in (least, most))
+    sheet.refuse((least > most) | np.isinf(amount), f"min_{name} and max_{name} leave the node no {name}")
+    return amount, least, most

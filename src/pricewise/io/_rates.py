@@ -21,18 +21,24 @@ from ..rates._routing import (
     shortest_routes,
 )
 from ..utilities import AlphaFair
-from ._network import ENDS, Network, own_or_pair_names, read_network
-from ._numbers import unit_doubt
+from ._headers import user_columns
+from ._network import Network, read_network
+from ._nodes import ENDS, own_or_pair_names
+from ._quantities import Quantity, in_one_unit
 from ._sheet import Sheet
-from ._text import InputError, PathLike, notice, quoted, suggestion
+from ._source import TableLike
+from ._text import InputError, notice, quoted, suggestion
 
 MOST_PAIRS = 5_000_000
+
+DEMAND_HEADERS = ("traffic", "volume", "trips", "offered load")
 
 _FLOW_COLUMNS = {
     **ENDS,
     "route": ("path",),
-    "flow": ("name",),
+    "flow": ("name", "flow id", "flow name"),
     "weight": (),
+    "demand": DEMAND_HEADERS,
     "min_rate": ("minimum rate",),
     "max_rate": ("maximum rate",),
 }
@@ -41,27 +47,28 @@ _SEPARATORS = ("->", "→", ">", "|", ";", ",", " - ", " ", "-")
 
 
 def read_rates(
-    network: Network | PathLike,
-    flows: PathLike | None = None,
+    network: Network | TableLike,
+    flows: TableLike = None,
     *,
     alpha: float = 1.0,
     encoding: str | None = None,
     decimal: str | None = None,
+    columns: Any = None,
 ) -> RateControl:
     """Read a table of flows, and route them on a network.
 
     Parameters
     ----------
-    network : Network or path
-        A path is read by `read_network`; call that yourself for its options.
-    flows : path, optional
-        A table with the columns ``source,target`` or ``route``, and perhaps ``flow``, ``weight``,
-        ``min_rate`` and ``max_rate``. Without it the flows are the network's own demands, as weights,
-        or else all connected pairs of nodes.
+    network : Network, or what `read_network` reads
+        Call that yourself for its options.
+    flows : path, open file or DataFrame, optional
+        A table with the columns ``source,target`` or ``route``, and perhaps ``flow``, ``weight`` or
+        ``demand``, ``min_rate`` and ``max_rate``; or a matrix of demands. Demands serve as weights.
+        Without it the flows are the network's own demands, or else all connected pairs of nodes.
     alpha : float
         The fairness of the `AlphaFair` utility: 1 is proportional fairness.
-    encoding, decimal : str, optional
-        As for `read_network`.
+    encoding, decimal, columns : optional
+        As for `read_network`. A column's header may be a list, with one for each table.
 
     Returns
     -------
@@ -72,20 +79,26 @@ def read_rates(
     InputError
     """
     alpha = real_number("alpha", alpha, least=0)
-    if not isinstance(network, Network):
-        network = read_network(network, encoding=encoding, decimal=decimal)
     limits: dict[str, Any] = {}
-    if flows is None:
-        routes, names, weight = _implied_flows(network)
-    else:
-        numeric = ("weight", "min_rate", "max_rate")
-        sheet = Sheet(
-            flows, _FLOW_COLUMNS, [list(ENDS), ["route"]], numeric, encoding=encoding, decimal=decimal
-        )
-        if not len(sheet):
-            raise InputError(flows, "has a header but no flows")
-        weight, limits = sheet.numbers("weight", 1, least=0), _rate_limits(sheet, network)
-        routes, names = _listed_flows(sheet, network, limits["max_rate"])
+    with user_columns(columns) as own:
+        dialect: Any = {"encoding": encoding, "decimal": decimal, "columns": own}
+        if not isinstance(network, Network):
+            network = read_network(network, **dialect)
+        if flows is None:
+            routes, names, weight = _implied_flows(network)
+        else:
+            numeric, titles = ("weight", "demand", "min_rate", "max_rate"), ["flow", "demand", "traffic"]
+            sheet = Sheet(
+                flows,
+                _FLOW_COLUMNS,
+                [list(ENDS), ["route"]],
+                numeric,
+                title=titles,
+                matrix="demand",
+                **dialect,
+            )
+            weight, limits = _weights(sheet), _rate_limits(sheet, network)
+            routes, names = _listed_flows(sheet, network, limits["max_rate"])
     utility = AlphaFair(alpha, weight)
     return RateControl(
         routes, network.capacity, utility, link_names=network.link_names, flow_names=names, **limits
@@ -114,16 +127,26 @@ def _implied_flows(network: Network) -> tuple[Any, tuple[Hashable, ...], Any]:
     return routes, pair_names(network.node_names, sources, targets), weight
 
 
+def _weights(sheet: Sheet) -> Vector:
+    by_demand = "demand" in sheet and "weight" not in sheet
+    if "demand" in sheet:
+        role = "serve as weights" if by_demand else "are ignored, since there are weights"
+        notice(sheet.path, f"the demands {role}; as limits they would be a column max_rate")
+    if by_demand and "route" not in sheet:
+        sheet.drop_diagonal("demand")
+    if not len(sheet):
+        raise InputError(sheet.path, "has a header but no flows")
+    return sheet.numbers("demand", least=0, rate=True) if by_demand else sheet.numbers("weight", 1, least=0)
+
+
 def _rate_limits(sheet: Sheet, network: Network) -> dict[str, Vector]:
-    low = sheet.numbers("min_rate", 0, least=0, rate=True)
-    high = sheet.numbers("max_rate", math.inf, least=0, finite=False, rate=True)
+    (_, low, high), _ = in_one_unit(
+        Quantity("capacity", network.capacity, network._unit, network.origin),
+        sheet.quantity("min_rate", 0, least=0, rate=True),
+        sheet.quantity("max_rate", math.inf, least=0, finite=False, rate=True),
+    )
     sheet.refuse(low > high, "min_rate is above max_rate")
-    limits = {"min_rate": low, "max_rate": high}
-    capacity = ("capacity", network.capacity, network.unit is not None)
-    for column, values in limits.items():
-        if doubt := unit_doubt((column, values, column in sheet.in_bits), capacity):
-            notice(sheet.path, doubt)
-    return limits
+    return {"min_rate": low, "max_rate": high}
 
 
 def _listed_flows(sheet: Sheet, network: Network, max_rate: Vector) -> tuple[Any, tuple[Hashable, ...]]:

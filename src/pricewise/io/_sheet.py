@@ -1,94 +1,168 @@
-"""A table as a spreadsheet saves it: find its header, and hand out its columns as names or numbers."""
+"""A table as people have it, with its columns handed out as names or numbers."""
 
-import csv
-import io
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
-from itertools import count, islice
+from itertools import count
+from numbers import Number
 from typing import Any, NoReturn
 
 import numpy as np
 
 from .._core.types import Indices, Mask, Vector
-from ._numbers import decimal_marks, parse_number, rate_unit, unit_forgotten
-from ._text import InputError, PathLike, clean_name, notice, quoted, read_text
+from ._headers import Found, Layout, UserColumns, find_header, how_to_map, shown, split_header
+from ._numbers import decimal_marks, parse_number
+from ._quantities import Quantity, unit_forgotten
+from ._source import Body, Frame, TableLike, Text, cell_text, load
+from ._text import InputError, clean_name, notice, quoted
+from ._units import BITS, Unit, factor, header_unit
+from ._workbook import Fault
 
-_DELIMITERS = ",;\t|"
-_HEADER_WITHIN = 100
 _NOT_PLAIN = re.compile(r"[^0-9.eE+\n-]")
-_HEADER_UNIT = re.compile(
-    r"(.+?)\s*(?:[(\[](?:in )?(.*)[)\]]|[ _](?:in[ _])?([kmgt]?b(?:it)?(?:ps|[/_]s)))", re.I
-)
+_CELLS_AT_ONCE = 1000  # in the search for a decimal mark, which the first few usually settle
 
 
 class Sheet:
     """The rows under the first line that has one of the sets of `required` columns.
 
-    `columns` maps each column's name to the other headers that it goes by. `numeric` names the columns
-    whose cells may show which decimal mark the file uses.
+    Parameters
+    ----------
+    known : mapping
+        Each column's name, and the other headers that it goes by.
+    numeric : sequence
+        The columns that may have a unit, and whose cells may show which decimal mark the file uses.
+    columns : UserColumns, optional
+        From `user_columns`.
+    title : sequence
+        What the table's sheet may be called in a workbook, in the singular.
+    matrix : str, optional
+        A matrix between nodes is read too: as source, target and this column, without its empty cells,
+        its zeros and its diagonal.
+
+    Attributes
+    ----------
+    units : dict
+        The unit of what `numbers` returned, for the columns that have one.
     """
 
     def __init__(
         self,
-        path: PathLike,
-        columns: Mapping[str, Sequence[str]],
+        source: TableLike,
+        known: Mapping[str, Sequence[str]],
         required: Sequence[Sequence[str]],
         numeric: Sequence[str],
         *,
         encoding: str | None,
         decimal: str | None,
-        text: str | None = None,
+        columns: UserColumns | None = None,
+        title: Sequence[str] = (),
+        matrix: str | None = None,
         report_ignored: bool = True,
     ) -> None:
         if decimal not in (None, ".", ","):
             raise ValueError(f"decimal must be '.' or ',', not {decimal!r}")
-        self.path, self._numeric, self._forced_mark = path, numeric, decimal
-        self.in_bits: set[str] = set()
-        text = read_text(path, encoding) if text is None else text
-        self._delimiter, self._header_line, header = _find_header(path, text, columns, required)
-        self._places = _match_columns(header, columns)
-        keys = [_split_header(cell)[0] for cell in header]
-        for name, place in self._places.items():
-            if keys.count(keys[place]) > 1:
-                raise InputError(path, f"the header has two columns for {name}", self._header_line)
-        self._units = {name: _split_header(header[place])[1] for name, place in self._places.items()}
-        cells, self._lines = self._read_rows(text, header)
-        self._cells = {
-            name: list(map(str.strip, cells[place :: len(header)])) for name, place in self._places.items()
-        }
-        ignored = [
-            cell.strip() for k, cell in enumerate(header) if keys[k] and k not in self._places.values()
-        ]
+        layout = Layout(known, required, numeric, columns or UserColumns(None))
+        found = find_header(load(source, encoding), layout, title, matrix is not None)
+        self.path, self._header, self._remarks = found.page.origin, found.header, found.remarks
+        self._numeric, self._forced_mark, self._by_label = numeric, decimal, isinstance(found.page, Frame)
+        self._typed = not isinstance(found.page, Text)
+        self._texts: dict[str, list[str]] = {}
+        self.units: dict[str, Unit] = {}
+        body = found.page.body(found.header)
+        if matrix is not None and not found.places:
+            self._unfold(found, body, matrix)
+            return
+        self._columns = {name: body.columns[place] for name, place in found.places.items()}
+        self._lines = body.lines
+        ignored = shown([cell for k, cell in enumerate(found.header.cells) if k not in found.places.values()])
         if ignored and report_ignored:
-            shown = ", ".join(map(quoted, ignored[:8])) + " and more" * (len(ignored) > 8)
-            notice(path, f"ignored {shown}; the columns read are {', '.join(columns)}")
+            notice(
+                self.path,
+                f"ignored {ignored}; the columns read are {', '.join(known)}, and --column maps others",
+            )
+
+    def _unfold(self, found: Found, body: Body, column: str) -> None:
+        """A row for each entry of a matrix. Its corner may give the unit."""
+        corner, *across = found.header.cells
+        self._columns = {
+            "source": list(body.columns[0]) * len(across),
+            "target": [name for name in across for _ in body.lines],
+            column: [cell for cells in body.columns[1:] for cell in cells],
+        }
+        self._lines, self._numeric = list(body.lines) * len(across), [column]
+        self._columns[column] = [
+            "" if str(cell).strip() in ("-", "–", "—") else cell for cell in self._columns[column]
+        ]
+        remark = split_header(f"corner {corner}", True)[1]
+        self._remarks = {column: remark}
+        self.keep(np.arange(len(self)).reshape(len(across), -1).T.ravel())
+        self.drop_diagonal(column, also=self.numbers(column, 0, rate=True, finite=False) == 0)
 
     def __len__(self) -> int:
         return len(self._lines)
 
     def __contains__(self, column: str) -> bool:
-        return column in self._cells
+        return column in self._columns
 
-    def line(self, row: int) -> int:
+    @property
+    def in_bits(self) -> set[str]:
+        """The columns that `numbers` returned in bit/s."""
+        return {column for column, unit in self.units.items() if unit == BITS}
+
+    def keep(self, rows: Indices) -> None:
+        """Go on with only these rows."""
+        at = rows.tolist()
+        self._columns = {name: [cells[k] for k in at] for name, cells in self._columns.items()}
+        self._lines, self._texts = [self._lines[k] for k in at], {}
+
+    def drop_diagonal(self, column: str, also: Any = False) -> None:
+        """Leave out demands from a node to itself, which cross no link, and the rows that `also` marks."""
+        ends = zip(self.names("source", required=False), self.names("target", required=False), strict=True)
+        diagonal = np.array([bool(a) and a == b for a, b in ends], bool)
+        if lost := np.count_nonzero(diagonal & (self.numbers(column, 0, rate=True, finite=False) != 0)):
+            notice(self.path, f"left out {lost:,} of the demands, which are from a node to itself")
+        if (diagonal | also).any():
+            self.keep(np.flatnonzero(~(diagonal | also)))
+
+    def line(self, row: int) -> int | None:
         """The line of the file on which a row starts."""
-        return self._lines[row]
+        return None if self._by_label else self._lines[row]
 
     def fail(self, row: Any, cause: str) -> NoReturn:
         """Raise for a row, given by its position or as the first that a mask marks."""
         row = int(np.argmax(row)) if np.ndim(row) else row
-        raise InputError(self.path, cause, self._lines[row])
+        raise InputError(self.path, f"{self._where(row)}: " * self._by_label + cause, self.line(row))
+
+    def _where(self, row: int) -> str:
+        return f"{'row' if self._by_label else 'line'} {self._lines[row]!r}"
 
     def refuse(self, bad: Mask, cause: str) -> None:
         """Raise for the first row that `bad` marks, if any."""
         if bad.any():
             self.fail(bad, cause)
 
+    def how_to_map(self, column: str) -> str:
+        """The end of a message about a column that is missing."""
+        return how_to_map(column, self._header.cells)
+
+    def remark(self, column: str) -> str:
+        """What follows a column's name in its header."""
+        return self._remarks.get(column, "")
+
+    def _cells(self, column: str) -> list[str]:
+        if column not in self._texts:
+            cells = self._columns[column]
+            if self._typed and Fault in set(map(type, cells)):
+                row = next(k for k, cell in enumerate(cells) if isinstance(cell, Fault))
+                self.fail(row, f"{column} {cells[row]}")
+            self._texts[column] = list(map(cell_text if self._typed else str.strip, cells))
+        return self._texts[column]
+
     def names(self, column: str, *, required: bool = True) -> list[str]:
         """A column as text. Without `required`, absent cells are empty strings."""
-        cells = _tidy(self._cells[column]) if column in self else [""] * len(self)
+        cells = _tidy(self._cells(column)) if column in self else [""] * len(self)
         if required and "" in cells:
             self.fail(cells.index(""), f"{column} is empty")
         return cells
@@ -97,7 +171,7 @@ class Sheet:
         """A column of few names: those names, some perhaps twice or empty, and each row's among them."""
         if column not in self:
             return [""], np.zeros(len(self), np.int64)
-        distinct, codes = factorize(self._cells[column])
+        distinct, codes = factorize(self._cells(column))
         return _tidy(distinct), codes
 
     def distinct_names(self, column: str, *, required: bool = True) -> list[str]:
@@ -107,7 +181,7 @@ class Sheet:
             first: dict[str, int] = {}
             for row, name in enumerate(names):
                 if name and first.setdefault(name, row) != row:
-                    self.fail(row, f"{column} {quoted(name)} is already on line {self._lines[first[name]]}")
+                    self.fail(row, f"{column} {quoted(name)} is already on {self._where(first[name])}")
         return names
 
     def numbers(
@@ -118,124 +192,142 @@ class Sheet:
         least: float = -math.inf,
         finite: bool = True,
         rate: bool = False,
+        goods: bool = False,
     ) -> Vector:
-        """A column as numbers, with `default` for absent cells. A `rate` may carry units."""
+        """A column as numbers in one unit, with `default` for absent cells.
+
+        A `rate` may have the unit of a data rate, which becomes bit/s, or of some other amount; see
+        `parse_unit` for that and for `goods`. Any other column may be in units of length, time or money.
+        """
         if column not in self and default is not None:
             return np.full(len(self), float(default))
-        cells = self._cells[column]
-        values, has_unit = self._parse(column, rate)
-        try:
-            header_unit = rate_unit(self._units[column]) if rate else None
-        except ValueError as error:
-            raise InputError(self.path, f"{column} {error}", self._header_line) from None
-        if header_unit:
-            values[~has_unit] *= header_unit
-        elif (has_unit & (values > 0)).any() and (bare := ~has_unit & (values > 0)).any():
-            row = int(np.argmin(np.where(bare, values, np.inf)))
-            if unit_forgotten(values[row], values[has_unit & (values > 0)].min()):
-                self.fail(row, f"{column} {quoted(cells[row])} has no unit, unlike others; add G, M or bit/s")
-        if header_unit or has_unit.any():
-            self.in_bits.add(column)
+        values, codes, units = self._parse(column, rate or goods, goods)
+        self._convert(column, values, codes, units, rate or goods, goods)
         for bad, rule in ((values < least, f"at least {least:g}"), (np.isinf(values) & finite, "finite")):
             if bad.any():
-                self.fail(bad, f"{column} must be {rule}, not {quoted(cells[int(np.argmax(bad))])}")
+                self.fail(bad, f"{column} must be {rule}, not {quoted(self._cells(column)[np.argmax(bad)])}")
         if default is None:
             self.refuse(np.isnan(values), f"{column} is empty")
         else:
             values[np.isnan(values)] = default
         return values
 
-    def _parse(self, column: str, rate: bool) -> tuple[Vector, Mask]:
-        cells = self._cells[column]
+    def quantity(self, column: str, default: float | None = None, **rules: Any) -> Quantity:
+        """The `numbers` with their unit, for `in_one_unit`."""
+        return Quantity(column, self.numbers(column, default, **rules), self.units.get(column), self.path)
+
+    def _convert(
+        self, column: str, values: Vector, codes: Indices, units: list[Unit], amount: bool, goods: bool
+    ) -> None:
+        """Bring the values, each in the unit that its code picks or else in the header's, to one unit."""
+        try:
+            stated = header_unit(self.remark(column), amount=amount, goods=goods)
+        except ValueError as error:
+            raise InputError(self.path, f"{column} {error}", self._header.line or None) from None
+        known = stated if stated and stated.base else None
+        unit = known or (units[0] if units else stated)
+        if unit is None:
+            return
+        self.units[column] = unit = BITS if unit.base == BITS.base else unit
+        for code, own in enumerate(units):
+            try:
+                values[codes == code] *= factor(own, unit)
+            except ValueError as error:
+                self.fail(codes == code, f"{column} {error}")
+        bare = (codes < 0) & np.isfinite(values) & (values != 0)
+        if known:
+            values[bare] *= factor(known, unit)
+        elif units and bare.any():
+            row = int(np.argmin(np.where(bare, np.abs(values), np.inf)))
+            if (
+                unit_forgotten(values[bare], values[codes >= 0])
+                if unit == BITS
+                else len({u[1:] for u in units}) > 1
+            ):
+                cell = quoted(self._cells(column)[row])
+                self.fail(row, f"{column} {cell} has no unit, unlike others; add one, such as {unit.name}")
+
+    def _parse(self, column: str, rate: bool, goods: bool) -> tuple[Vector, Indices, list[Unit]]:
+        """The values, the code of each one's own unit or -1, and those units."""
+        codes, exact = np.full(len(self), -1), self._exact(column)
+        if getattr(self._columns[column], "dtype", None) == np.float64:
+            return exact, codes, []
+        cells = self._written(column)
+        if (values := self._parse_plain(cells)) is not None:
+            return np.where(np.isnan(exact), values, exact), codes, []
+        distinct, which = factorize(cells)
+        parsed, units = [], {}
+        for cell in distinct:
+            try:
+                value, unit = self._parse_cell(cell, rate, goods)
+            except ValueError as error:
+                self.fail(cells.index(cell), f"{column} {quoted(cell)} {error}")
+            parsed.append((value, -1 if unit is None else units.setdefault(unit, len(units))))
+        table = np.array(parsed, np.float64).reshape(-1, 2)[which]
+        return np.where(np.isnan(exact), table[:, 0], exact), table[:, 1].astype(np.int64), list(units)
+
+    def _exact(self, column: str) -> Vector:
+        """The cells that are numbers already, to which no decimal mark applies; NaN for the rest."""
+        cells = self._columns[column]
+        if not self._typed:
+            return np.full(len(self), math.nan)
+        if getattr(cells, "dtype", None) != np.float64:
+            cells = [cell if _is_number(cell) else math.nan for cell in cells]
+        return np.array(cells, np.float64)
+
+    def _written(self, column: str) -> list[str]:
+        """The cells that are text, and empty ones for the rest."""
+        if not self._typed:
+            return self._cells(column)
+        if getattr(self._columns[column], "dtype", None) == np.float64:
+            return []
+        pairs = zip(self._columns[column], self._cells(column), strict=True)
+        return ["" if _is_number(cell) else text for cell, text in pairs]
+
+    def _parse_plain(self, cells: list[str]) -> Vector | None:
+        """All cells at once, if none needs a second look."""
         joined = "\n".join(cells)
         commas = "," in joined and "." not in joined and self._mark == ","
         if commas:
             joined = joined.replace(",", ".")
-        if not _NOT_PLAIN.search(joined) and (commas or "." not in joined or self._mark == "."):
-            try:
-                texts = joined.split("\n") if commas else cells
-                texts = [text or "nan" for text in texts] if "" in texts else texts
-                values = np.fromiter(map(float, texts), np.float64, len(texts))
-                if len(values) == len(cells) and not np.isinf(values).any():
-                    return values, np.zeros(len(cells), bool)
-            except ValueError:
-                pass  # The careful way below names the cell.
-        distinct, codes = factorize(cells)
-        parsed = []
-        for cell in distinct:
-            try:
-                parsed.append(self._parse_cell(cell, rate))
-            except ValueError as error:
-                self.fail(cells.index(cell), f"{column} {quoted(cell)} {error}")
-        table = np.array(parsed, np.float64).reshape(-1, 2)[codes]
-        return table[:, 0].copy(), table[:, 1] > 0
+        if _NOT_PLAIN.search(joined) or not (commas or "." not in joined or self._mark == "."):
+            return None
+        texts = joined.split("\n") if commas else cells
+        texts = [text or "nan" for text in texts] if "" in texts else texts
+        try:
+            values = np.fromiter(map(float, texts), np.float64, len(texts))
+        except ValueError:
+            return None
+        return values if len(values) == len(cells) and not np.isinf(values).any() else None
 
-    def _parse_cell(self, cell: str, rate: bool) -> tuple[float, bool]:
+    def _parse_cell(self, cell: str, rate: bool, goods: bool) -> tuple[float, Unit | None]:
         if not cell:
-            return math.nan, False
+            return math.nan, None
         mark = self._mark
-        if mark is None and self._delimiter == "," and "," not in cell:
+        if mark is None and self._header.delimiter == "," and "," not in cell:
             mark = "."
-        return parse_number(cell, mark, rate=rate, forced=self._forced_mark is not None)
+        return parse_number(cell, mark, rate=rate, goods=goods, forced=self._forced_mark is not None)
 
     @cached_property
     def _mark(self) -> str | None:
         """The file's decimal mark, if the user gave it or the cells prove one and not the other."""
         if self._forced_mark:
             return self._forced_mark
-        columns = [self._cells[name] for name in self._numeric if name in self]
+        columns = [self._written(name) for name in self._numeric if name in self]
         present = {mark for cells in columns for mark in ".," if mark in "".join(cells)}
-        if self._delimiter == "," and "," not in present:
+        if self._header.delimiter == "," and "," not in present:
             return "."
         marks: set[str] = set()
         for cells in columns:
-            for start in range(0, len(cells), 1000):
-                marks |= decimal_marks(set(cells[start : start + 1000]))
+            for start in range(0, len(cells), _CELLS_AT_ONCE):
+                marks |= decimal_marks(set(cells[start : start + _CELLS_AT_ONCE]))
                 if present == marks:
                     break
         return marks.pop() if len(marks) == 1 else None
 
-    def _read_rows(self, text: str, header: list[str]) -> tuple[list[str], Sequence[int]]:
-        """All cells in one flat list, which is much faster to build than a list of rows, and their lines."""
-        if (plain := _plain_cells(text, self._delimiter, self._header_line, header)) is not None:
-            return plain, range(self._header_line + 1, self._header_line + 1 + len(plain) // len(header))
-        width, cells, lines = len(header), [], []
-        reader = _reader(text, self._delimiter, self._header_line, strict=True)
-        end = 0
-        try:
-            for row in reader:
-                line, end = self._header_line + end + 1, reader.line_num
-                if len(row) != width or row[0] < "$" or row[0].isspace() or row == header:
-                    filled = [k for k, cell in enumerate(row) if cell.strip()]
-                    if not filled or row == header or (filled == [0] and row[0].startswith("#")):
-                        continue
-                    if filled[-1] >= width:
-                        cause = f"has {filled[-1] + 1} cells under a header of {width}"
-                        hint = f"; put quotes round a cell that holds {self._delimiter!r}"
-                        raise InputError(self.path, cause + hint, line)
-                    row = (row + [""] * width)[:width]
-                cells += row
-                lines.append(line)
-        except csv.Error as error:
-            cause = "a cell is too long" if "limit" in str(error) else "a quoted cell does not end properly"
-            raise InputError(
-                self.path, f"{cause}; look for a stray quote", self._header_line + end + 1
-            ) from None
-        return cells, lines
 
-
-def _plain_cells(text: str, delimiter: str, skip: int, header: list[str]) -> list[str] | None:
-    """All cells by one split, if no row needs a second look: no quotes, comments, gaps or odd widths."""
-    body = "\n" + "".join(text.split("\n", skip)[skip:]).rstrip("\n")
-    if '"' in body or any(
-        f"\n{start}" in body for start in ("#", " ", "\t", "\xa0", "\n", delimiter, header[0].strip())
-    ):
-        return None
-    codes = np.frombuffer((body + "\n").encode(errors="replace"), np.uint8)
-    breaks = codes[(codes == ord(delimiter)) | (codes == ord("\n"))] == ord("\n")
-    if len(body) == 1 or not np.array_equal(np.flatnonzero(breaks), np.arange(0, len(breaks), len(header))):
-        return None
-    return body[1:].replace("\n", delimiter).split(delimiter)
+def _is_number(cell: Any) -> bool:
+    return isinstance(cell, Number) and not isinstance(cell, bool | complex)
 
 
 def factorize(cells: list[str]) -> tuple[list[str], Indices]:
@@ -259,56 +351,3 @@ def _cell_name(cell: str) -> str:
     if found := re.fullmatch(r'="([^"]*)"|\'([=+@-].*)', cell):
         cell = found[found.lastindex or 0]
     return clean_name(cell)
-
-
-def _reader(text: str, delimiter: str, skip: int, *, strict: bool) -> Any:
-    if '" ' in text:
-        text = re.sub(f'(?<=[^"{delimiter}\n])" +(?=[{delimiter}\n]|$)', '"', text)
-    lines: Iterator[str] = islice(io.StringIO(text), skip, None)
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
-
-
-def _split_header(cell: str) -> tuple[str, str]:
-    """A header's letters and digits in lower case, and the unit written after them."""
-    cell, unit = cell.strip()[:200], ""
-    if found := _HEADER_UNIT.fullmatch(cell):
-        cell, unit = found[1], found[2] or found[3] or ""
-    return re.sub(r"[\W_]", "", cell.casefold()), unit
-
-
-def _match_columns(header: list[str], columns: Mapping[str, Sequence[str]]) -> dict[str, int]:
-    keys = [_split_header(cell)[0] for cell in header[:1000]]
-    places = {}
-    for name, others in columns.items():
-        for key in (_split_header(word)[0] for word in (name, *others)):
-            if key in keys:
-                places[name] = keys.index(key)
-                break
-    return places
-
-
-def _find_header(
-    path: PathLike, text: str, columns: Mapping[str, Sequence[str]], required: Sequence[Sequence[str]]
-) -> tuple[str, int, list[str]]:
-    """The delimiter, the header's line and its cells."""
-    nearest: tuple[int, int | None, list[str]] = (0, None, [])
-    lines = text[: 1 << 17].split("\n", _HEADER_WITHIN)[:_HEADER_WITHIN]
-    for number, line in enumerate(lines, 1):
-        options = []
-        for delimiter in _DELIMITERS:
-            header: list[str] = next(_reader(line, delimiter, 0, strict=False), [])
-            found = _match_columns(header, columns)
-            if any(set(needed) <= set(found) for needed in required):
-                options.append((len(found), delimiter, header))
-            if len(found) > nearest[0]:
-                nearest = (len(found), number, [name for name in required[0] if name not in found])
-        if options:
-            _, delimiter, header = max(options, key=lambda option: option[0])
-            # Empty cells at the header's end would hide a row that is split in too many places.
-            while not header[-1].strip():
-                header.pop()
-            return delimiter, number, header
-    wanted = " or ".join(",".join(needed) for needed in required)
-    if nearest[1] is None:
-        raise InputError(path, f"found no header; the table needs the columns {wanted}", 1)
-    raise InputError(path, f"the header lacks {' and '.join(nearest[2])}; it needs {wanted}", nearest[1])

@@ -10,9 +10,10 @@ import unicodedata
 import warnings
 import zlib
 from collections.abc import Iterable
-from typing import Any, TypeAlias
+from typing import IO, Any, TypeAlias
 
 PathLike: TypeAlias = str | os.PathLike[str]
+File: TypeAlias = PathLike | IO[Any]
 
 MOST_BYTES = 512 << 20
 
@@ -25,8 +26,8 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _OTHER_FORMATS = {
-    b"PK\x03\x04": "a workbook or a zip archive; save the sheet as CSV, or unpack it",
-    b"\xd0\xcf\x11\xe0": "a workbook; save the sheet as CSV",
+    b"PK\x03\x04": "a workbook or a zip archive; save the sheet as CSV or .xlsx, or unpack it",
+    b"\xd0\xcf\x11\xe0": "an old or encrypted workbook; save it as .xlsx, or save the sheet as CSV",
     b"%PDF-": "a PDF document, not a text file",
     b"{\\rtf": "a rich text document; save it as plain text",
 }
@@ -43,8 +44,8 @@ class InputError(ValueError):
     line : int or None
     """
 
-    def __init__(self, path: PathLike, cause: str, line: int | None = None) -> None:
-        self.path, self.cause, self.line = os.fspath(path), cause, line
+    def __init__(self, path: File, cause: str, line: int | None = None) -> None:
+        self.path, self.cause, self.line = file_name(path), cause, line
         super().__init__(self.path, cause, line)
 
     def __str__(self) -> str:
@@ -55,9 +56,17 @@ class InputWarning(UserWarning):
     """A file was read, on an assumption that its owner should know of."""
 
 
-def notice(path: PathLike, text: str) -> None:
+def file_name(file: File) -> str:
+    """A path, or the name of an open file."""
+    if not hasattr(file, "read"):
+        return os.fspath(file)
+    name = getattr(file, "name", None)
+    return os.fspath(name) if name and isinstance(name, str | os.PathLike) else "<file>"
+
+
+def notice(path: File, text: str) -> None:
     """Tell the user of an assumption."""
-    warnings.warn(f"{os.fspath(path)}: {text}", InputWarning, stacklevel=3)
+    warnings.warn(f"{file_name(path)}: {text}", InputWarning, stacklevel=3)
 
 
 def quoted(text: Any) -> str:
@@ -65,10 +74,10 @@ def quoted(text: Any) -> str:
     return repr(text if len(text := str(text)) <= 60 else text[:57] + "...")
 
 
-def suggestion(word: str, known: Iterable[str]) -> str:
+def suggestion(word: str, known: Iterable[str], cutoff: float = 0.75) -> str:
     """The end of a message that offers the nearest known word, if one is near."""
     folded = {name.casefold().lstrip("0"): name for name, _ in zip(known, range(50_000), strict=False)}
-    close = difflib.get_close_matches(word.casefold().lstrip("0")[:200], folded, n=1, cutoff=0.75)
+    close = difflib.get_close_matches(word.casefold().lstrip("0")[:200], folded, n=1, cutoff=cutoff)
     return f"; did you mean {quoted(folded[close[0]])}?" if close else ""
 
 
@@ -79,18 +88,26 @@ def clean_name(text: str) -> str:
     return " ".join(text.split())
 
 
-def read_bytes(path: PathLike) -> bytes:
+def read_bytes(path: File) -> bytes:
     """A file's content, unpacked if it is gzip, up to the size limit."""
     too_large = InputError(path, f"is larger than the limit of {MOST_BYTES >> 20} MiB")
-    if os.path.isdir(path):
-        raise InputError(path, "is a folder, not a file")
     try:
-        with open(path, "rb") as file:
-            if os.fstat(file.fileno()).st_size > MOST_BYTES:
-                raise too_large
-            data = file.read(MOST_BYTES + 1)
+        if hasattr(path, "read"):
+            data = path.read(MOST_BYTES + 1)
+            data = data.encode(errors="replace") if isinstance(data, str) else data
+        elif os.path.isdir(path):
+            raise InputError(path, "is a folder, not a file")
+        elif os.path.getsize(path) > MOST_BYTES:
+            raise too_large
+        else:
+            with open(path, "rb") as file:
+                data = file.read(MOST_BYTES + 1)
     except OSError as error:
         raise InputError(path, (error.strerror or str(error)).lower()) from error
+    except UnicodeDecodeError as error:
+        raise InputError(
+            path, f'was opened as {error.encoding} text, which it is not; open it with "rb"'
+        ) from None
     if data.startswith(b"\x1f\x8b") and len(data) <= MOST_BYTES:
         try:
             data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MOST_BYTES + 1)
@@ -101,11 +118,15 @@ def read_bytes(path: PathLike) -> bytes:
     return data
 
 
-def read_text(path: PathLike, encoding: str | None = None) -> str:
+def read_text(path: File, encoding: str | None = None) -> str:
     """A file's text with plain line ends. `encoding` serves for a file that is not in a Unicode one."""
+    return as_text(path, read_bytes(path), encoding)
+
+
+def as_text(path: File, data: bytes, encoding: str | None) -> str:
+    """The text in a file's content, as for `read_text`."""
     if encoding is not None and not _is_encoding(encoding):
         raise ValueError(f"encoding must be a text encoding such as 'cp1250', not {encoding!r}")
-    data = read_bytes(path)
     for start, what in _OTHER_FORMATS.items():
         if data.startswith(start):
             raise InputError(path, f"is {what}")
@@ -127,7 +148,7 @@ def _is_encoding(name: str) -> bool:
     return True
 
 
-def _decode(path: PathLike, data: bytes, encoding: str | None) -> str:
+def _decode(path: File, data: bytes, encoding: str | None) -> str:
     codec = next((codec for mark, codec in _MARKS if data.startswith(mark)), None) or _unmarked_utf16(data)
     if codec is None:
         try:

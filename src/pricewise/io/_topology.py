@@ -140,10 +140,16 @@ class _GraphML:
                 self._topology.nodes.append(Node(self._needed(tag, given, "id"), attributes, self._line()))
             else:
                 source, target = (self._needed(tag, given, end) for end in ("source", "target"))
-                directed = given["directed"] in ("true", "1") if "directed" in given else self._directed[-1]
+                directed = (
+                    given["directed"].strip().lower() in ("true", "1")
+                    if "directed" in given
+                    else self._directed[-1]
+                )
                 self._topology.edges.append(Edge(source, target, directed, attributes, self._line()))
         elif tag == "hyperedge":
             self._fail("has a hyperedge, which is no link between two nodes")
+        elif tag == "locator":
+            self._fail("has a locator, which stands for a graph in another file")
         elif tag == "Geometry" and given.keys() >= {"x", "y"}:
             # yEd's y axis points down.
             flipped = given["y"][1:] if given["y"].startswith("-") else "-" + given["y"]
@@ -163,7 +169,7 @@ class _GraphML:
             for kind, defaults in self._defaults.items():
                 if domain in (kind, "all"):
                     defaults[name] = text
-        elif tag == "data" and text:
+        elif tag == "data" and text and parent in ("node", "edge"):
             key = self._needed(tag, given, "key")
             self._owners[-1][self._keys[key][0] if key in self._keys else key.lower()] = text
         elif tag == "NodeLabel" and text:
