@@ -4,6 +4,7 @@ import gzip
 import io
 import math
 import pickle
+import warnings
 
 import pytest
 from hypothesis import given
@@ -160,7 +161,6 @@ def test_the_size_limit_holds_after_unpacking_too(write, monkeypatch, pack):
 names = st.text("aB09 ,;|\"'#=é東\t", min_size=1, max_size=6).map(lambda text: " ".join(f"{text}.".split()))
 
 
-@pytest.mark.filterwarnings("ignore:.*are different nodes")
 @given(
     st.lists(st.tuples(names, names, st.floats(0, 1e15)), min_size=1, max_size=6),
     st.sampled_from([(",", "."), (";", ","), ("\t", "."), ("\t", ","), (",", ",")]),
@@ -173,6 +173,8 @@ def test_what_a_csv_writer_wrote_reads_back_exactly(tmp_path_factory, rows, dial
     writer.writerows([a, b, repr(size).replace(".", dialect[1])] for a, b, size in [*rows, ("x", "y", 0.5)])
     path = tmp_path_factory.mktemp("sheet") / "links.csv"
     path.write_bytes(text.getvalue().encode(encoding))
-    network = read_network(path)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*are different nodes")
+        network = read_network(path)
     found = [(*name[:2], size) for name, size in zip(network.link_names, network.capacity, strict=True)]
     assert found[:-1] == rows

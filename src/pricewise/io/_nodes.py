@@ -22,10 +22,10 @@ def _end(*words: str, last: tuple[str, ...]) -> tuple[str, ...]:
 
 ENDS = {
     "source": _end("source", "from", "src", "tail", "origin", "start", "init",
-                   last=("node from", "node a", "a node", "a end", "site a", "node 1", "bus 0", "u")),
+                   last=("node from", "node a", "a node", "a end", "site a", "node 1", "bus 0", "o zone id", "u")),
     "target": _end("target", "to", "dst", "head", "destination", "dest", "sink", "end", "term",
                    last=("node to", "node b", "node z", "b node", "z node", "b end", "z end", "site b",
-                         "site z", "node 2", "bus 1", "v")),
+                         "site z", "node 2", "bus 1", "d zone id", "v")),
 }  # fmt: skip
 NODE = {"node": ("name", "id", "node id", "node name", "site", "bus", "city")}
 PLACES = {"x": ("longitude", "lon", "lng", "long"), "y": ("latitude", "lat")}

@@ -33,7 +33,7 @@ MOST_PAIRS = 5_000_000
 
 DEMAND_HEADERS = ("traffic", "volume", "trips", "offered load")
 
-_FLOW_COLUMNS = {
+FLOW_COLUMNS = {
     **ENDS,
     "route": ("path",),
     "flow": ("name", "flow id", "flow name"),
@@ -90,7 +90,7 @@ def read_rates(
             numeric, titles = ("weight", "demand", "min_rate", "max_rate"), ["flow", "demand", "traffic"]
             sheet = Sheet(
                 flows,
-                _FLOW_COLUMNS,
+                FLOW_COLUMNS,
                 [list(ENDS), ["route"]],
                 numeric,
                 title=titles,
@@ -153,8 +153,8 @@ def _listed_flows(sheet: Sheet, network: Network, max_rate: Vector) -> tuple[Any
     texts = sheet.names("route", required=False)
     explicit = np.fromiter(map(bool, texts), bool, len(texts)) if any(texts) else np.zeros(len(texts), bool)
     cells = {end: sheet.coded(end) for end in ENDS}
-    index = _node_index(network, {*cells["source"][0], *cells["target"][0]} - {""})
-    sources, targets = (_node_column(sheet, network, end, cells[end], index) for end in ENDS)
+    index = node_index(network, {*cells["source"][0], *cells["target"][0]} - {""})
+    sources, targets = (node_column(sheet, network, end, cells[end], index) for end in ENDS)
     for end, nodes in zip(ENDS, (sources, targets), strict=True):
         sheet.refuse((nodes < 0) & ~explicit, f"{end} is empty" + ", and so is route" * ("route" in sheet))
     cause = "source and target are the same node, so nothing limits the flow; remove it or give a max_rate"
@@ -162,7 +162,7 @@ def _listed_flows(sheet: Sheet, network: Network, max_rate: Vector) -> tuple[Any
 
     pieces = []
     if explicit.any():
-        pieces.append(_explicit_routes(sheet, network, index, texts, sources, targets))
+        pieces.append(explicit_routes(sheet, network, index, texts, sources, targets))
     free = np.flatnonzero(~explicit)
     try:
         pieces.append((free, _shortest(network, sources[free], targets[free])))
@@ -176,14 +176,14 @@ def _listed_flows(sheet: Sheet, network: Network, max_rate: Vector) -> tuple[Any
     return join_routes(pieces, len(network.tail)), names
 
 
-def _node_index(network: Network, used: set[str]) -> dict[str, int]:
+def node_index(network: Network, used: set[str]) -> dict[str, int]:
     """Nodes by name or by id. Where one's id is another's name, ids win only if all cells are ids."""
     by_name = {name: k for k, name in enumerate(network.node_names)}
     by_id = {key: k for k, key in enumerate(network._node_ids)}
     return by_name | by_id if used <= by_id.keys() and not used <= by_name.keys() else by_id | by_name
 
 
-def _node_column(
+def node_column(
     sheet: Sheet, network: Network, end: str, cells: tuple[list[str], Indices], index: dict[str, int]
 ) -> Indices:
     distinct, codes = cells
@@ -198,7 +198,7 @@ def _node_column(
     return np.array([index[name] if name else -1 for name in distinct], np.int64)[codes]
 
 
-def _explicit_routes(
+def explicit_routes(
     sheet: Sheet,
     network: Network,
     index: dict[str, int],
