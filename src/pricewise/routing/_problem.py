@@ -1,6 +1,6 @@
 """The routing problem, as users state it."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any, Self
 
 import numpy as np
@@ -11,6 +11,8 @@ from .._core.threads import kernel_threads
 from ..costs import Cost
 from . import _sources
 from ._classes import VehicleClass
+from ._equal_cost import equal_cost
+from ._failures import FailureResult, fail_each
 from ._network import Network
 from ._result import RoutingResult
 from ._solve import METHODS, solve
@@ -225,6 +227,62 @@ class Routing:
         method = choice("method", method, ["auto", *METHODS])
         driver = _driver(tol, max_iter, time_limit, callback, verbose, client)
         return solve(self._network, method, driver, kernel_threads(threads), warm_start)
+
+    def equal_cost(self) -> Self:
+        """The same problem with no choice of paths: what routers do unaided (ECMP).
+
+        Each node splits a demand evenly over its open links on a shortest path by `length`. The problem
+        returned has one route for each demand, whose entries are those shares.
+
+        Examples
+        --------
+        >>> import pricewise as pw
+        >>> problem = pw.Routing(["A", "A"], ["B", "B"], ["A"], ["B"], 6, cost=pw.costs.Quadratic([1, 2]))
+        >>> problem.equal_cost().solve().traffic
+        array([3., 3.])
+        """
+        return self._of(equal_cost(self._network))
+
+    def fail_each(
+        self,
+        goal: str = "solve",
+        *,
+        links: Any = None,
+        client: Any = None,
+        progress: Callable[[int, int], Any] | None = None,
+        **options: Any,
+    ) -> FailureResult:
+        """Solve, then fail each link in turn with its reverse, solve again from there, and rank the failures.
+
+        Demands that a failure cuts off are counted, and left out of its solve.
+
+        Parameters
+        ----------
+        goal : {"solve", "least_load", "max_min"}
+            The method to call.
+        links : list, optional
+            The links to fail; by default all. An item that is itself a list fails together.
+        client : distributed.Client, optional
+            Solve the failures on a Dask cluster. Otherwise `threads` of them are solved at a time.
+        progress : callable, optional
+            Receives how many failures are done and how many there are, and may return True to stop.
+        **options
+            Those of `goal`. `time_limit` covers all the solves, `verbose` adds a line for each failure, and
+            `callback` and `warm_start` serve the first solve only.
+
+        Returns
+        -------
+        FailureResult
+
+        Examples
+        --------
+        >>> import networkx as nx, pricewise as pw
+        >>> ring = pw.Routing.from_graph(nx.cycle_graph("ABC"), {("A", "B"): 6}, cost=pw.costs.Quadratic(1))
+        >>> failures = ring.fail_each().failures
+        >>> failures["link"][0], failures["objective"].round(6)
+        (('A', 'B'), array([36., 18., 18.]))
+        """
+        return fail_each(self._of, self._network, goal, links, client, progress, options)
 
 
 def _driver(
