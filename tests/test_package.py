@@ -13,7 +13,7 @@ def test_importing_loads_no_optional_dependency_and_no_solver():
     loaded = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     ).stdout.split()
-    optional = {"cvxpy", "dask", "distributed", "matplotlib", "networkx", "pandas", "topohub"}
+    optional = {"cvxpy", "dask", "distributed", "matplotlib", "networkx", "openpyxl", "pandas", "topohub"}
     assert not (optional | {"clarabel", "highspy", "piqp"}) & set(loaded)
 
 
@@ -31,6 +31,7 @@ def test_the_public_names_exist():
         pw.io,
         pw.kernels,
         pw.plot,
+        pw.routing,
         pw.steps,
         pw.subsystems,
         pw.utilities,

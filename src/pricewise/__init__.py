@@ -4,6 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from . import costs, routing, steps, subsystems, utilities
+from ._core.labels import LabelWarning
 from ._core.result import Progress, Result, Status
 from .decompose import Decomposition, DecompositionResult, Resources
 from .flow import Cut, Cycle, FlowResult, NetworkFlow
@@ -19,6 +20,7 @@ __all__ = [
     "Decomposition",
     "DecompositionResult",
     "FlowResult",
+    "LabelWarning",
     "MaxMinResult",
     "NetworkFlow",
     "Progress",

@@ -5,7 +5,6 @@ A scenario holds copies of the first-stage variables that its rows use, and a ne
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -84,12 +83,6 @@ class TwoStageModel:
     def __repr__(self) -> str:
         sizes = f"{len(self.variables):,} and {len(self.recourse_variables):,} variables"
         return f"<TwoStageModel: {sizes}, {len(self.scenarios):,}{' sampled' * self.sampled} scenarios>"
-
-    @cached_property
-    def price_names(self) -> tuple[str, ...]:
-        """What each price is for: the tie of a first-stage variable, in the first stage or a scenario."""
-        linked = [self._model.variables[k] for k in self._linked]
-        return tuple(f"{name} in {place}" for place in (FIRST_STAGE, *self.scenarios) for name in linked)
 
     def solve(self, method: str = "auto", **options: Any) -> Result:
         """Find the first-stage decisions of best expected value, with the options of `Decomposition.solve`.
