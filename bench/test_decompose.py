@@ -10,7 +10,7 @@ import pricewise as pw
 from bench import decompose_peers as peers
 from bench.harness import duration, figure, large, least_time, measure, measure_apart, speedup
 from pricewise import gallery
-from pricewise.decompose._pool import SerialPool
+from pricewise.subsystems._pool import SerialPool
 
 DENSE, SMALL, LINEAR, NETS, STAGES = peers.FAMILIES
 

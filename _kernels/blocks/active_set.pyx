@@ -1,12 +1,15 @@
-"""Carries a strictly convex QP's active set from one solve to the next (Goldfarb and Idnani, 1983).
+"""Carries a dense QP's active set from one solve to the next (Goldfarb and Idnani, 1983).
 
-The problem is: minimise ½‖v‖² + c·v subject to low <= M v <= high, where M's rows have length 1 or 0.
+The pivots solve: minimise ½‖v‖² + c·v subject to low <= M v <= high, where M's rows have length 1 or 0.
 With k rows active, their outward normals are the columns of Q R. `basis` holds Qᵀ, so its first k rows
 span the normals and the others span the free directions; row j of `triangle` is column j of R.
 """
 
+from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, hypot, sqrt
 from libc.stdint cimport int8_t, int64_t
+
+import numpy as np
 
 cdef extern from *:
     """
@@ -45,7 +48,19 @@ cdef extern from *:
 cdef enum:
     SOLVED = 0
     INFEASIBLE = 1
-    GAVE_UP = 2
+    UNBOUNDED = 2
+    GAVE_UP = 3
+
+# Shares of a vector's length: what a product with it may lose, and by how much a row may be broken.
+cdef double NOISE = 1e-14, BROKEN = 1e-13
+# A unit normal whose free part has a smaller square depends on the active ones.
+cdef double DEPENDENT = 1e-20
+# A multiplier that falls more slowly than this does so by rounding alone.
+cdef double STEADY = 1e-11
+# A direction is flat if its own curvature is this share of what it was lent, as rounding leaves it.
+cdef double FLAT = 1e-8
+# With the line search, the proximal steps are about as many as the faces that they cross.
+cdef int PROXIMAL_STEPS = 60
 
 cdef struct State:
     Py_ssize_t n, m, k
@@ -71,7 +86,7 @@ cdef void back_substitute(State *s, double *x) noexcept nogil:
         add(x, -x[j], s.triangle + j * s.n, j)
 
 
-cdef void settle(State *s) noexcept nogil:
+cdef void solve_active(State *s) noexcept nogil:
     """The point and the multipliers with the active rows as equalities."""
     cdef Py_ssize_t j, row, n = s.n
     cdef double along, level
@@ -153,9 +168,9 @@ cdef int enforce(State *s, Py_ssize_t row, int8_t side, double excess) noexcept 
             add(s.z, s.d[j], s.basis + j * n, n)
         back_substitute(s, s.r)
         free = dot(s.d + s.k, s.d + s.k, n - s.k)
-        step, blocking = excess / free if free > 1e-20 else INFINITY, -1
+        step, blocking = excess / free if free > DEPENDENT else INFINITY, -1
         for j in range(s.k):
-            if s.r[j] > 1e-11 and s.weight[j] < step * s.r[j] and s.low[s.active[j]] < s.high[s.active[j]]:
+            if s.r[j] > STEADY and s.weight[j] < step * s.r[j] and s.low[s.active[j]] < s.high[s.active[j]]:
                 step, blocking = max(s.weight[j], 0.0) / s.r[j], j
         if not step < INFINITY:
             return INFEASIBLE
@@ -171,16 +186,16 @@ cdef int enforce(State *s, Py_ssize_t row, int8_t side, double excess) noexcept 
 
 cdef int pivot(State *s, double *excess, Py_ssize_t budget) noexcept nogil:
     cdef Py_ssize_t row, worst, n = s.n
-    cdef double value, most, length, noise = 1e-14 * sqrt(dot(s.c, s.c, n))
-    cdef bint settled = False, moved = False, shortlist = False
+    cdef double value, most, length, noise = NOISE * sqrt(dot(s.c, s.c, n))
+    cdef bint solved = False, moved = False, shortlist = False
     while budget > 0:
         budget -= 1
-        if not settled:
-            settle(s)
-            settled, moved = not release_worst(s, noise), False
+        if not solved:
+            solve_active(s)
+            solved, moved = not release_worst(s, noise), False
             continue
         length = sqrt(dot(s.v, s.v, n))
-        worst, most = -1, 1e-12 * length + 1e-2 * noise
+        worst, most = -1, BROKEN * length + DBL_EPSILON / NOISE * noise
         for row in range(s.m):
             # Rows that held at the last full pass wait for the next one.
             if s.side[row] or (shortlist and excess[row] == 0):
@@ -197,32 +212,141 @@ cdef int pivot(State *s, double *excess, Py_ssize_t budget) noexcept nogil:
             shortlist = False
         elif moved:
             # The steps' rounding errors go when the point is found afresh from its active set.
-            settled = False
+            solved = False
         else:
             return SOLVED
     return GAVE_UP
 
 
-def resume(const double[:, ::1] rows, const double[::1] low, const double[::1] high, const double[::1] c,
-           double[:, ::1] basis, double[:, ::1] triangle, int64_t[::1] active, int8_t[::1] side,
-           Py_ssize_t count, double[::1] v, double[::1] multipliers, double[:, ::1] work, Py_ssize_t budget):
-    """Pivot from the `count` rows in `active`; return (0 solved, 1 infeasible or 2 gave up; new count).
+cdef class Pivots:
+    """Minimises ½ xᵀPx + q·x within the ends of some rows, the last of which are variables' bounds.
 
-    At the start `basis` is the identity, `side` is zero and `count` is 0. A row's ends may move between
-    calls, but a finite one stays finite. A multiplier is positive at `high` and negative at `low`.
-    `work` is 4 × n, and there is at least one row.
+    With LLᵀ = P + W positive definite and v = Lᵀx, `to_v` is L⁻¹ and `proximal` is L⁻¹ W L⁻ᵀ, or None for
+    zero. Proximal steps take W out again (Arnström, Bemporad and Axehill, 2022).
     """
+
     cdef State s
-    cdef int status
-    cdef Py_ssize_t j
-    s.n, s.m, s.k = rows.shape[1], rows.shape[0], count
-    s.rows, s.low, s.high, s.c = &rows[0, 0], &low[0], &high[0], &c[0]
-    s.basis, s.triangle, s.active, s.side, s.v = &basis[0, 0], &triangle[0, 0], &active[0], &side[0], &v[0]
-    s.weight, s.d, s.r, s.z = &work[0, 0], &work[1, 0], &work[2, 0], &work[3, 0]
-    with nogil:
-        status = pivot(&s, &multipliers[0], budget)
-        for j in range(s.m):
-            multipliers[j] = 0
+    cdef const double[:, ::1] to_v, proximal, rows
+    cdef const double[::1] lengths, lb, ub
+    cdef const int64_t[::1] bounded
+    cdef double[:, ::1] basis, triangle, work, ends
+    cdef int64_t[::1] active
+    cdef int8_t[::1] side
+    cdef bint singular
+
+    def __init__(self, to_v, proximal, bounded, lb, ub):
+        cdef Py_ssize_t n = len(to_v)
+        self.to_v, self.bounded, self.lb, self.ub = to_v, bounded, lb, ub
+        self.singular, self.proximal = proximal is not None, proximal
+        self.basis, self.triangle, self.work = np.eye(n), np.zeros((n, n)), np.zeros((10, n))
+        self.active = np.zeros(n, np.int64)
+        self.s.n, self.s.m, self.s.k = n, len(bounded), 0
+        self.s.basis, self.s.triangle, self.s.active = &self.basis[0, 0], &self.triangle[0, 0], &self.active[0]
+        self.s.v, self.s.c, self.s.weight = &self.work[0, 0], &self.work[1, 0], &self.work[2, 0]
+        self.s.d, self.s.r, self.s.z = &self.work[3, 0], &self.work[4, 0], &self.work[5, 0]
+
+    def set_rows(self, const double[:, ::1] rows, const double[::1] lengths):
+        """The rows over v divided by their lengths, and a spare one. New ones come before the bounds."""
+        cdef Py_ssize_t j, old = self.s.m - self.bounded.shape[0], added = rows.shape[0] - 1 - self.s.m
+        cdef int8_t[::1] side = np.zeros(rows.shape[0], np.int8)
+        for j in range(self.s.k):
+            row = self.active[j]
+            self.active[j] += added if row >= old else 0
+            side[self.active[j]] = self.side[row]
+        self.rows, self.lengths, self.side, self.ends = rows, lengths, side, np.zeros((3, rows.shape[0]))
+        self.s.m, self.s.rows, self.s.side = rows.shape[0] - 1, &rows[0, 0], &side[0]
+        self.s.low, self.s.high = &self.ends[0, 0], &self.ends[1, 0]
+
+    def solve(self, const double[::1] q, const double[::1] low, const double[::1] high, double[::1] x,
+              double[::1] multipliers):
+        """0 if solved, 1 infeasible, 2 unbounded and 3 given up. An end that was finite stays finite."""
+        cdef int status
+        with nogil:
+            status = self._solve(q, low, high, x, multipliers, 0, 0)
+        return status
+
+    def free_directions(self):
+        """Rows Z such that x moves by -ZᵀZ times a small change in q."""
+        return np.asarray(self.basis)[self.s.k :] @ np.asarray(self.to_v)
+
+    cdef int _solve(self, const double[::1] q, const double[::1] low, const double[::1] high, double[::1] x,
+                    double[::1] multipliers, Py_ssize_t first, Py_ssize_t first_row) noexcept nogil:
+        cdef State *s = &self.s
+        cdef Py_ssize_t i, j, n = s.n, m = s.m - self.bounded.shape[0]
+        for i in range(s.m):
+            self.ends[0, i] = (low[first_row + i] if i < m else self.lb[i - m]) / self.lengths[i]
+            self.ends[1, i] = (high[first_row + i] if i < m else self.ub[i - m]) / self.lengths[i]
+        for j in range(n):
+            self.work[1, j] = self.work[6, j] = dot(&self.to_v[j, 0], &q[first], n)
+            x[first + j] = 0
+        cdef int status = self._descend() if self.singular else self._pivot()
+        for j in range(n):
+            add(&x[first], s.v[j], &self.to_v[j, 0], n)
+        for i in range(m):
+            multipliers[first_row + i] = 0
         for j in range(s.k):
-            multipliers[active[j]] = side[active[j]] * s.weight[j]
-    return status, s.k
+            i = s.active[j]
+            if i < m:
+                multipliers[first_row + i] = s.side[i] * s.weight[j] / self.lengths[i]
+            else:
+                x[first + self.bounded[i - m]] = self.ub[i - m] if s.side[i] > 0 else self.lb[i - m]
+        return status
+
+    cdef int _pivot(self) noexcept nogil:
+        return pivot(&self.s, &self.ends[2, 0], 100 + 10 * (self.s.m + self.s.n))
+
+    cdef int _descend(self) noexcept nogil:
+        cdef State *s = &self.s
+        cdef Py_ssize_t j, turn, n = s.n
+        cdef double *centre = &self.work[7, 0]
+        cdef double *step = &self.work[8, 0]
+        cdef double *pull = &self.work[9, 0]
+        cdef double length
+        cdef int status = GAVE_UP
+        for turn in range(PROXIMAL_STEPS):
+            for j in range(n):
+                self.work[1, j] = self.work[6, j] - dot(&self.proximal[j, 0], centre, n)
+            status = self._pivot()
+            if status != SOLVED:
+                break
+            for j in range(n):
+                step[j], centre[j] = s.v[j] - centre[j], s.v[j]
+            for j in range(n):
+                pull[j] = dot(&self.proximal[j, 0], step, n)
+            if dot(pull, pull, n) <= NOISE * NOISE * (dot(s.c, s.c, n) + dot(s.v, s.v, n)):
+                return SOLVED
+            length = self._line_search(step, pull) if turn else 0
+            if length == INFINITY:
+                status = UNBOUNDED
+                break
+            add(centre, length, step, n)
+        if status != SOLVED:
+            for j in range(n):
+                centre[j] = 0
+        return status
+
+    cdef double _line_search(self, const double *step, const double *pull) noexcept nogil:
+        """How much further the cost falls along the last step, if that kept to the active rows."""
+        cdef State *s = &self.s
+        cdef Py_ssize_t row, n = s.n
+        cdef double rate, end, square = dot(step, step, n), fall = dot(step, pull, n)
+        cdef double length = fall / (square - fall) if square - fall > FLAT * square else INFINITY
+        cdef double noise = STEADY * sqrt(square) + NOISE * sqrt(dot(s.v, s.v, n))
+        for row in range(s.m):
+            rate = dot(s.rows + row * n, step, n)
+            if fabs(rate) > noise:
+                if s.side[row]:
+                    return 0
+                end = s.high[row] if rate > 0 else s.low[row]
+                length = min(length, max((end - dot(s.rows + row * n, s.v, n)) / rate, 0.0))
+        return length
+
+
+def solve_all(list solvers, const int64_t[::1] starts, const int64_t[::1] row_starts, const double[::1] q,
+              const double[::1] low, const double[::1] high, double[::1] x, double[::1] multipliers):
+    """Solve the blocks of a block-diagonal program, each with its own `Pivots`. The caller checks them."""
+    cdef Py_ssize_t k
+    cdef Pivots solver
+    for k in range(len(solvers)):
+        solver = solvers[k]
+        solver._solve(q, low, high, x, multipliers, starts[k], row_starts[k])

@@ -79,7 +79,7 @@ class Cluster:
 
 
 def _remains(dask_worker):
-    kinds = ("pricewise.cluster._shard", "pricewise.decompose._agent", "pricewise.cluster._actor")
+    kinds = ("pricewise.cluster._shard", "pricewise.subsystems._agent", "pricewise.cluster._actor")
     pieces = [each for each in gc.get_objects() if type(each).__module__ in kinds]
     threads = [thread for thread in threading.enumerate() if thread.name.startswith("pricewise")]
     return len(pieces) + len(threads) + len(dask_worker.state.actors) + len(dask_worker.state.tasks)

@@ -37,15 +37,23 @@ class Blocks:
         nets[coupling.pinned] = coupling.pin_net
         rows = coupling.per_port(coupling.dual.index)
         for each, own, matrix in zip(problem.subsystems, rows, coupling.uses, strict=True):
-            data, equal = each._program, each._program.low == each._program.high
+            data, equal = each._data, each._data.low == each._data.high
+            own_rows = data.rows.csr().toarray()
             block = {
-                "G": data.rows[~equal],
+                "G": own_rows[~equal],
                 "h": data.high[~equal],
-                "A": data.rows[equal],
+                "A": own_rows[equal],
                 "b": data.high[equal],
             }
             blocks.append(
-                {"P": data.P, "q": each._q, "lb": data.lb, "ub": data.ub, "public": each._public, **block}
+                {
+                    "P": data.P and data.P.csr().toarray(),
+                    "q": data.q,
+                    "lb": data.lb,
+                    "ub": data.ub,
+                    "public": data.public,
+                    **block,
+                }
             )
             use.append(np.equal.outer(np.arange(len(coupling.limit)), own) @ matrix.toarray())
         return cls(

@@ -1,17 +1,12 @@
 from .._core.types import Indices, Vector
 
-def resume(
-    rows: Vector,
-    low: Vector,
-    high: Vector,
-    c: Vector,
-    basis: Vector,
-    triangle: Vector,
-    active: Indices,
-    side: Indices,
-    count: int,
-    v: Vector,
-    multipliers: Vector,
-    work: Vector,
-    budget: int,
-) -> tuple[int, int]: ...
+class Pivots:
+    def __init__(self, to_v: Vector, proximal: Vector | None, bounded: Indices, lb: Vector, ub: Vector) -> None: ...
+    def set_rows(self, rows: Vector, lengths: Vector) -> None: ...
+    def solve(self, q: Vector, low: Vector, high: Vector, x: Vector, multipliers: Vector) -> int: ...
+    def free_directions(self) -> Vector: ...
+
+def solve_all(
+    solvers: list[Pivots], starts: Indices, row_starts: Indices, q: Vector, low: Vector, high: Vector,
+    x: Vector, multipliers: Vector,
+) -> None: ...  # fmt: skip

@@ -1,7 +1,17 @@
-from .._core.types import Vector
+from typing import Any
 
-def rows(
-    values: Vector, low: Vector, high: Vector, norms: Vector, cone_rows: int, multipliers: Vector
-) -> tuple[float, float, float]: ...
-def variables(x: Vector, lb: Vector, ub: Vector, slope: Vector, noise: float, reach: float) -> float: ...
-def clip(x: Vector, lb: Vector, ub: Vector) -> float: ...
+from .._core.types import Indices, Vector
+
+class Conditions:
+    def __init__(
+        self, P: Any, A: Any, lb: Vector, ub: Vector, tolerance: Vector, cone_rows: int, rounding: float
+    ) -> None: ...
+    def meet(self, low: Vector, high: Vector, x: Vector) -> float: ...
+    def check(
+        self, starts: Indices, row_starts: Indices, q: Vector, q_terms: Vector, low: Vector, high: Vector,
+        x: Vector, multipliers: Vector, out: Vector,
+    ) -> None: ...  # fmt: skip
+    def objectives(self, starts: Indices, q: Vector, q_terms: Vector, x: Vector) -> Vector: ...
+    def bound(
+        self, q: Vector, q_terms: Vector, low: Vector, high: Vector, x: Vector, multipliers: Vector
+    ) -> tuple[float, float]: ...

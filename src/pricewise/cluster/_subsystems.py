@@ -5,23 +5,24 @@ from collections.abc import Callable, Sequence
 from contextlib import closing, nullcontext
 from typing import Any, TypeAlias
 
-from ..decompose import _pool
-from ..decompose._agent import Agent, Outcome, Request
-from ._crew import Crew
-from ._host import Host, pack, pack_plain, portable
+from .._core.threads import one_blas_thread
+from ..subsystems._pool import Pool, local_pool
+from ..subsystems._agent import Agent, Outcome, Request
+from ._workers import Workers
+from ._actor import Actor, pack, pack_plain, portable
 
 # A piece is the agents of one subsystem object, which stay together so that they never run at once.
 _Requests: TypeAlias = dict[int, list[Request | None]]
 
 
-def open_pool(client: Any, agents: Sequence[Agent], check_time: Callable[[], None]) -> _pool.Pool:
+def open_pool(client: Any, agents: Sequence[Agent], check_time: Callable[[], None]) -> Pool:
     """The pool for a solve with a client."""
-    return _ClusterPool(Crew(client), agents, check_time)
+    return _ClusterPool(Workers(client), agents, check_time)
 
 
 class _ClusterPool:
-    def __init__(self, crew: Crew, agents: Sequence[Agent], check_time: Callable[[], None]) -> None:
-        self._crew, self._agents, self._check_time = crew, agents, check_time
+    def __init__(self, workers: Workers, agents: Sequence[Agent], check_time: Callable[[], None]) -> None:
+        self._workers, self._agents, self._check_time = workers, agents, check_time
         places: dict[int, list[int]] = {}
         for place, agent in enumerate(agents):
             places.setdefault(id(agent.subsystem), []).append(place)
@@ -31,13 +32,13 @@ class _ClusterPool:
         self._check_time()
         asked = {piece: [requests[i] for i in places] for piece, places in enumerate(self._places)}
 
-        def letter(pieces: list[int], lacking: list[int]) -> bytes:
+        def message(pieces: list[int], lacking: list[int]) -> bytes:
             own = {piece: asked[piece] for piece in pieces}
             return pack_plain((_answer, self._packed(lacking) if lacking else None, own))
 
         work = {piece: len(own) for piece, own in asked.items() if any(own)}
         outcomes: list[Outcome | None] = [None] * len(requests)
-        for piece, answers in self._crew.ask(work, letter, self._check_time).items():
+        for piece, answers in self._workers.ask(work, message, self._check_time).items():
             for place, outcome in zip(self._places[piece], answers, strict=True):
                 outcomes[place] = outcome
         return outcomes
@@ -55,20 +56,20 @@ class _ClusterPool:
             raise
 
     def close(self) -> None:
-        self._crew.close()
+        self._workers.close()
 
 
-def _answer(host: Host, arrivals: bytes | None, requests: _Requests) -> dict[int, list[Outcome | None]]:
+def _answer(actor: Actor, arrivals: bytes | None, requests: _Requests) -> dict[int, list[Outcome | None]]:
     """On a worker: take in new agents, and put the requests to those that it holds."""
-    held = host.held
+    held = actor.held
     if arrivals is not None:
         held.update(pickle.loads(arrivals))
     agents = [agent for piece in requests for agent in held[piece]]
-    threads = host.threads if any(agent.heavy or not agent.built_in for agent in agents) else 1
+    threads = actor.threads if any(agent.heavy or not agent.built_in for agent in agents) else 1
     limited = threads > 1 or all(agent.built_in for agent in agents)
     with (
-        _pool.one_blas_thread() if limited else nullcontext(),
-        closing(_pool.open_pool(agents, threads, None, host.check_open)) as pool,
+        one_blas_thread() if limited else nullcontext(),
+        closing(local_pool(agents, threads, actor.check_open)) as pool,
     ):
         outcomes = iter(pool.run([request for own in requests.values() for request in own]))
     return {piece: [_sendable(next(outcomes)) for _ in own] for piece, own in requests.items()}

@@ -23,8 +23,7 @@ from .._core.sparse import Rows, finite_rows, zeros
 from .._core.types import Indices, Mask, Names, Vector
 from .._kernels import intake
 from .._kernels import nets as kernels
-from ..masters.programs import largest
-from ..masters.space import Space
+from ..cuts.space import Space
 
 PublicNames: TypeAlias = Callable[[int], Names]
 """The names of a subsystem's public variables, from its position."""
@@ -282,11 +281,9 @@ class Coupling:
             vector[a:b] for a, b in zip(self.offsets[:-1].tolist(), self.offsets[1:].tolist(), strict=True)
         ]
 
-    def public_prices(self, port_prices: Vector) -> list[Vector]:
-        """Each subsystem's prices. What is left of prices that cancel must not look like a price."""
-        prices = self._transposes[0] @ port_prices
-        prices[np.abs(prices) <= 1e-10 * (self._transposes[1] @ np.abs(port_prices))] = 0
-        return self.per_public(prices)
+    def public_prices(self, port_prices: Vector) -> tuple[Vector, Vector]:
+        """The price of each public variable, and the size of the terms that it is the sum of."""
+        return self._transposes[0] @ port_prices, self._transposes[1] @ np.abs(port_prices)
 
     def net_average(self, ports: Vector) -> Vector:
         """The mean of each net's pins."""
@@ -318,18 +315,3 @@ class Coupling:
     def spread(self, sizes: Vector) -> Vector:
         """From sizes of the ports, the size of each resource's sum and each pin's net."""
         return np.concatenate([self.used(sizes), self.net_average(sizes)[self.pin_net]])
-
-    def port_units(self, y: Vector) -> Vector:
-        """A rough size for each port, the same across a net or a resource, from one set of replies.
-
-        One reply says little about one port, so the sizes follow the rows of `use` unless the reply or
-        the limit differs from them by orders of magnitude.
-        """
-        shares = np.r_[np.maximum(self.primal.degree, 1), np.ones(len(self.pin_net))]
-        shape = self.spread(largest(self.matrix)) / shares
-        shape[shape == 0] = 1
-        seen = np.maximum(self.spread(self.magnitudes @ np.abs(y)), np.abs(self.dual.linear)) / shares / shape
-        telling = seen > 1e-9 * seen.max(initial=0.0)
-        usual = float(np.median(seen[telling])) if telling.any() else 1.0
-        unusual = (seen > 1e3 * usual) | ((seen < 1e-3 * usual) & telling)
-        return shape * np.where(unusual, seen, usual)

@@ -5,20 +5,27 @@ import math
 import numpy as np
 
 from .._core.driver import Steps
-from ..masters.cuts import CutModel
+from ..cuts.model import CutModel
 from ..masters.domain import enter
+from ._coupling import Coupling
+from ._dual import DualSide
+from ._judge import Judge
 from ._result import InfeasibleCoupling
-from ._sides import DualSide
+
+# Prices refute the coupling if they do so by this share of the terms, and of this many units in any case.
+_REFUTED, _LEAST_TERMS = 1e-8, 1e-2
+# Some combination of replies is feasible once none of the prices in the box fails them by this many units.
+_MET = 1e-9
 
 
-def check_unused_resources(dual: DualSide) -> None:
+def check_unused_resources(coupling: Coupling, judge: Judge) -> None:
     """A resource that no subsystem uses must allow zero."""
-    coupling = dual.coupling
-    broken = coupling.excess(np.zeros(len(coupling.is_pin)), coupling.limit)[: len(coupling.limit)]
-    for row in np.flatnonzero((broken > 0) & (coupling.primal.degree == 0))[:1]:
-        prices = np.zeros(coupling.dual.size)
-        prices[row] = -np.sign(coupling.limit[row])
-        dual.judge.certificate = InfeasibleCoupling(prices, float(broken[row]))
+    limit = coupling.limit
+    unused = np.bincount(coupling.port_row, minlength=len(limit)) == 0
+    for row in np.flatnonzero(unused & np.where(coupling.equal, limit != 0, limit < 0))[:1]:
+        prices = np.zeros(len(judge.prices))
+        prices[row] = -np.sign(limit[row])
+        judge.see_infeasible(InfeasibleCoupling(prices, float(abs(limit[row]))))
 
 
 def seek_feasibility(dual: DualSide) -> Steps:
@@ -27,34 +34,32 @@ def seek_feasibility(dual: DualSide) -> Steps:
     The prices are those in a box that the replies so far fail by most. It ends when the subsystems
     cannot do better at them, which is a proof, or when some combination of replies is feasible.
     """
-    rounds, coupling, judge, space = dual.rounds, dual.coupling, dual.judge, dual.space
-    if judge.best is not None or not rounds.all_can("extreme") or dual.row_units is None:
+    rounds, judge, space = dual.rounds, dual.judge, dual.space
+    if judge.best is not None or not rounds.all_can("extreme") or not dual.units.known:
         return
-    model = CutModel(space)
-    model.rescale(1 / dual.row_units, 1.0)
+    model = CutModel(space, dual.model.seconds_left)
+    model.rescale(1 / dual.units.ports, 1.0)
     prices = np.zeros(space.size)
     while True:
         port_prices = prices[space.index]
-        answers = rounds.ask("extreme", coupling.public_prices(port_prices))
-        model.add(np.zeros(space.pieces), -answers.ports, ~answers.replied, answers.each)
+        answers = rounds.ask("extreme", port_prices)
+        model.add(np.zeros(space.pieces), -answers.ports, answers.unbounded, answers.part)
         points_only = np.where(answers.replied, -answers.costs, -math.inf)
-        dual.model.add(points_only, -answers.ports, np.zeros(space.pieces, bool), answers.each)
-        excess = answers.bounds(space.by_piece(port_prices * answers.ports)).sum() - space.linear @ prices
-        terms = np.abs(port_prices) @ (coupling.magnitudes @ np.abs(answers.public))
-        if excess > 1e-8 * (terms + np.abs(space.linear) @ np.abs(prices) + 1e-2):
+        dual.model.add(points_only, -answers.ports, np.zeros(space.pieces, bool), answers.part)
+        excess = answers.proved(space.by_piece(port_prices * answers.ports)).sum() - space.linear @ prices
+        terms = np.abs(port_prices) @ (dual.coupling.magnitudes @ np.abs(answers.public))
+        if excess > _REFUTED * (terms + np.abs(space.linear) @ np.abs(prices) + _LEAST_TERMS):
             length = np.abs(prices).max()
-            judge.certificate = InfeasibleCoupling(prices / length, float(excess / length))
-        news = model.update()
-        lowest = model.lowest(radius=1.0)
-        if lowest is not None and lowest.value > -1e-9:
-            point = rounds.priced(dual.mixture(model, lowest.weights), strict=False)
-            # Only a subsystem can say what a ray that ignores its cost really costs.
-            if point is not None and (rounds.all_can("evaluate") or not lowest.weights[model.wall].any()):
-                judge.see_point(point, "combined")
+            judge.see_infeasible(InfeasibleCoupling(prices / length, float(excess / length)))
+        news, lowest = model.update(), model.lowest(radius=1.0)
+        met = lowest is not None and lowest.value > -_MET
+        # Only a subsystem can say what a ray that ignores its cost really costs.
+        if lowest and met and (rounds.all_can("evaluate") or not lowest.weights[model.feasibility].any()):
+            rounds.offer(dual.mixture(model, lowest.weights), "combined")
         yield {}
-        if lowest is None or lowest.value > -1e-9 or not news:
+        if lowest is None or met or not news:
             return
-        prices = lowest.point
+        prices = dual.rounded(lowest.point, model.unit)
 
 
 def seek_bound(dual: DualSide) -> Steps:

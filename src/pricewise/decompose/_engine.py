@@ -1,59 +1,52 @@
-"""Runs a master on one side, with the extra rounds that turn its iterates into a proof."""
+"""Runs masters in turn, with the extra rounds that turn their iterates into a proof."""
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from .._core.driver import Driver, Steps
 from .._core.types import Vector
 from ..steps import _Rule
-from ._diagnosis import check_unused_resources, seek_bound, seek_feasibility
-from ._methods import MODEL_BASED, start_master
+from ._diagnosis import seek_bound, seek_feasibility
+from ._dual import DualSide
+from ._methods import Splitting, start_master
+from ._plan import MODEL_BASED, SMALL_MODEL, Phase
+from ._primal import PrimalSide
 from ._rounds import Halt, Rounds
-from ._sides import DualSide, PrimalSide
+from ._schedule import CheckUps, Handover, Suspicion
+from ._side import Side
 
-# Beyond this many prices or amounts, a method that keeps no model is not held up to solve one.
-_SMALL_MODEL = 500
-# A method that has a successor hands over after this many steps.
-_PATIENCE = {"newton": 60, "quasi-newton": 150, "admm": 1000}
+# A subsystem with no least cost goes further each time it is asked, so it is asked up to this many times.
+_FIRST_ROUNDS = 8
+# A model's own combinations are feasible sooner than re-solves are, unless none is by this step.
+_OVERDUE = 12
+
+
+class Options(NamedTuple):
+    """What a user says about the masters: where to start, the subgradient's steps, and when to recover."""
+
+    prices: Vector
+    amounts: Vector | None
+    rule: _Rule
+    recover_every: int | None
 
 
 class Engine:
-    """One solve. `steps` yields once for each round of subsystem solves."""
+    """The masters of one solve. `steps` yields once for each round of subsystem solves."""
 
-    def __init__(
-        self,
-        rounds: Rounds,
-        driver: Driver,
-        side: str,
-        methods: Sequence[str],
-        recover_every: int | None,
-        rule: _Rule,
-    ) -> None:
+    def __init__(self, rounds: Rounds, driver: Driver, phases: Sequence[Phase], options: Options) -> None:
         self._rounds, self._judge, self._driver = rounds, rounds.judge, driver
-        self._methods, self._recover_every, self._rule = methods, recover_every, rule
-        self._side_name = side
-        self._new_sides()
-        self.method, self._trouble = methods[0], ""
-        self.ran = {methods[0]: None}
-        check_unused_resources(self._dual)
+        self._phases, self._options = phases, options
+        self.phase, self._trouble = phases[0], ""
 
-    def _new_sides(self) -> None:
-        self._dual, self._primal = DualSide(self._rounds), PrimalSide(self._rounds)
-        self._side: DualSide | PrimalSide = self._dual if self._side_name == "dual" else self._primal
-        self._primal.other = self._dual
-        if self._side is self._primal:
-            self._dual.other = self._primal
-        self._dual.model.seconds_left = self._primal.model.seconds_left = self._driver.seconds_left
-        self._diagnosed = False
-
-    def steps(self, prices: Vector, amounts: Vector | None) -> Steps:
-        """Start from these prices, and on the primal side from these amounts if there are any."""
-        counted = 0
-        for figures in self._passes(prices, amounts):
+    def steps(self) -> Steps:
+        """Every phase, until there is a verdict."""
+        counted = self._rounds.count
+        for figures in self._passes():
             if self._rounds.count > counted:
-                counted, self.ran[self.method] = self._rounds.count, None
+                counted = self._rounds.count
                 yield figures
             elif self._judge.verdict() is not None:
                 return
@@ -66,41 +59,36 @@ class Engine:
             reasons.append("the coupling may be infeasible, which only subsystems with extreme() can prove")
         return "; ".join(reasons)
 
-    def _passes(self, prices: Vector, amounts: Vector | None) -> Steps:
-        """Replies at huge bounds drown the rest, so a first pass takes them for rays.
+    def _passes(self) -> Steps:
+        """Replies at far limits drown the rest, so a first pass takes them for rays.
 
         Its points and bounds hold for the true problem. Its rays do not, and only a method that can
         tell when it has stalled would find that out.
         """
-        rounds, judge = self._rounds, self._judge
-        rounds.loose &= self._methods[-1] in MODEL_BASED
-        if rounds.loose:
-            for figures in self._run(prices, amounts):
-                finished, judge.ray = judge.ray is not None, None
-                yield figures
-                if finished:
-                    break
-            rounds.loose, judge.ray = False, None
-            self._new_sides()
-        yield from self._run(prices, amounts)
+        self._rounds.ignore_far_limits(self._phases[-1].method in MODEL_BASED)
+        yield from self._pass()
+        if self._rounds.stopped_short:
+            self._rounds.ignore_far_limits(False)
+            yield from self._pass()
 
-    def _run(self, prices: Vector, amounts: Vector | None) -> Steps:
-        dual, side = self._dual, self._side
-        yield from self._guarded(self._first(prices))
-        if dual.last is None or dual.row_units is None:
+    def _pass(self) -> Steps:
+        self._dual = DualSide(self._rounds, self._driver.seconds_left)
+        self._primal = PrimalSide(self._dual, self._driver.seconds_left)
+        self._splitting, self._diagnosed, self.phase = Splitting(self._dual), False, self._phases[0]
+        if any(phase.side == "primal" for phase in self._phases):
+            self._dual.tell(self._primal.learn_prices)
+        yield from self._guarded(self._first_rounds())
+        if self._dual.last is None:
             return
-        self._primal.calibrate(dual.row_units, np.array([dual.model.scale * dual.scaled]))
-        start = prices
-        if side is self._primal:
-            ports = -dual.last.slopes * dual.last.inside[dual.space.owner]
-            start = self._rounds.coupling.nearest_amounts(ports) if amounts is None else amounts
-        for method in self._methods:
-            self.method = method
-            yield from self._guarded(self._supervise(start))
+        self._primal.calibrate(
+            self._dual.units.ports, np.array([self._dual.units.cost * self._dual.units.cost_known])
+        )
+        for phase in self._phases:
+            self.phase = phase
+            yield from self._guarded(self._supervise())
             yield from self._guarded(self._finish())
-            if self._judge.ray is not None:
+            if self._judge.ray is not None or self._dual.runs_to_far_limit:
                 return
-            start = start if side.best is None else side.best.point
 
     def _guarded(self, steps: Steps) -> Steps:
         try:
@@ -109,76 +97,118 @@ class Engine:
             self._trouble = str(halt)
         yield {}
 
-    def _first(self, prices: Vector) -> Steps:
+    @property
+    def _side(self) -> Side:
+        return self._dual if self.phase.side == "dual" or self.phase.method == "admm" else self._primal
+
+    def _first_rounds(self) -> Steps:
         """A round of prices, which gives either side its units and a first bound."""
-        judge = self._judge
-        for _ in range(6):
-            here = self._dual.evaluate(prices, self._side is self._dual and self.method == "newton")
+        judge, smooth = self._judge, self.phase[:2] == ("dual", "newton")
+        for _ in range(_FIRST_ROUNDS):
+            here = self._dual.evaluate(self._options.prices, smooth)
             yield {}
-            # A subsystem with no least cost goes further each time it is asked, until the coupling binds.
             if not here.finite or judge.bound > -math.inf or judge.last is not judge.best:
                 return
 
-    def _supervise(self, start: Vector) -> Steps:
-        side, judge, method = self._side, self._judge, self.method
-        modelled = method in MODEL_BASED
-        affordable = side.space.size <= _SMALL_MODEL or not self._rounds.all_can("allocate")
-        patience = math.inf if method == self._methods[-1] else _PATIENCE.get(method, math.inf)
-        # Along a chain, a change of active set may reach only one more subsystem in each step.
-        patience += side.space.pieces
-        far = 1e6 * side.model.unit
-        due = 10 if method in ("newton", "admm") else 4
-        for k, figures in enumerate(start_master(method, side, self._dual, start, self._rule), 1):
-            scheduled = k >= due
-            if scheduled:
-                due = 2 * k if method == "newton" else k + max(4, k // 5) * (2 if method == "admm" else 1)
-            ending = self._rounds.count >= self._driver.max_iter
-            if modelled or (affordable and (scheduled or ending)):
-                self._combine()
+    def _start(self, side: Side) -> Vector:
+        """The best point of a side so far, or else what the user or the other side suggests."""
+        dual, judge, coupling = self._dual, self._judge, self._rounds.coupling
+        if side.best is not None:
+            return side.best.point
+        if side is dual:
+            return self._options.prices
+        if self._options.amounts is not None:
+            return self._options.amounts
+        known = dual.best or dual.last
+        assert known is not None
+        ports = -known.slopes * known.inside[dual.space.owner]
+        return coupling.nearest_amounts(ports if judge.best is None else coupling.matrix @ judge.best.public)
+
+    def _supervise(self) -> Steps:
+        """A master's steps, each followed by whatever is due."""
+        side, judge, method = self._side, self._judge, self.phase.method
+        start = self._start(side)
+        check_ups, handover = CheckUps(method), Handover(self.phase)
+        suspicion = Suspicion(start, side.model.unit, side.space.freedom)
+        for step, figures in enumerate(self._master(start), 1):
+            check_up = check_ups.due(step)
+            self._note_step(check_up)
             yield figures
-            if self._recover_every is None:
-                # A model's own combinations are feasible sooner than re-solves are, unless it has many nets.
-                overdue = judge.best is None and k >= 12
-                cross = scheduled and (overdue or not (modelled and side is self._dual))
-            else:
-                cross = self._recover_every > 0 and k % self._recover_every == 0
-            if cross:
-                yield from self._guarded(self._cross(latest=self._recover_every is not None))
-            if not self._diagnosed and not math.isfinite(judge.objective - judge.bound):
-                strayed = side.last is not None and bool((np.abs(side.last.point - start) > far).any())
-                if k >= 60 + side.space.freedom // 2 or (k >= 3 and strayed):
-                    yield from self._diagnose()
-            if judge.ray is not None or k >= patience:
+            if self._recovery_due(step, check_up):
+                yield from self._guarded(self._recover(latest=self._options.recover_every is not None))
+            elif self._proof_due():
+                yield from self._guarded(self._price(self._primal.take_prices()))
+            distance = abs(judge.objective - judge.bound)
+            if (
+                distance == math.inf
+                and not self._diagnosed
+                and side.last
+                and suspicion.due(step, side.last.point)
+            ):
+                yield from self._diagnose()
+            if judge.ray is not None or self._dual.runs_to_far_limit or handover.due(step, distance):
                 return
+
+    def _master(self, start: Vector) -> Steps:
+        if self.phase.method == "admm":
+            return self._splitting.steps(start, self._start(self._primal))
+        return start_master(self.phase.method, self._side, start, self._options.rule)
+
+    def _note_step(self, check_up: bool) -> None:
+        """Combine the cuts, unless that would hold up a method that keeps no model for too long."""
+        side, rounds = self._side, self._rounds
+        if side is self._primal and (prices := self._primal.latest_prices()) is not None:
+            self._judge.see_prices(prices)
+        affordable = side.space.size <= SMALL_MODEL or not rounds.all_can("allocate")
+        if self.phase.method in MODEL_BASED or (
+            affordable and (check_up or rounds.count >= self._driver.max_iter)
+        ):
+            self._combine()
 
     def _combine(self) -> None:
         if self._judge.verdict() is None:
-            (self._dual if self.method == "admm" else self._side).combine()
+            self._side.combine()
 
-    def _cross(self, latest: bool) -> Steps:
-        """Rounds on the other side: re-solve at the nearest amounts, or price the multipliers."""
-        dual, primal, splitting = self._dual, self._primal, self.method == "admm"
-        if self._side is primal or splitting:
-            source = dual if splitting else primal
-            prices, source.next_prices = source.next_prices, None
-            if prices is not None and dual.model.beyond_walls(prices):
-                prices = dual.model.nearest(prices)
-            if prices is not None:
-                dual.evaluate(prices)
-                if self._judge.best is None:
-                    dual.combine()
-                yield {}
-        if (self._side is dual or splitting) and self._rounds.all_can("allocate"):
-            known = dual.last if latest else dual.best
-            ports = dual.next_ports if splitting else -known.slopes if known and known.finite else None
-            amounts = None if ports is None else self._rounds.coupling.nearest_amounts(ports)
-            if amounts is not None and not latest and primal.model.beyond_walls(amounts):
-                amounts = primal.model.nearest(amounts)
-            if amounts is not None and (
-                primal.last is None or not np.array_equal(amounts, primal.last.point)
-            ):
-                primal.evaluate(amounts)
-                yield {}
+    def _recovery_due(self, step: int, check_up: bool) -> bool:
+        if (every := self._options.recover_every) is not None:
+            return every > 0 and step % every == 0
+        combines = self.phase.method in MODEL_BASED and self._side is self._dual
+        return check_up and (not combines or (self._judge.best is None and step >= _OVERDUE))
+
+    def _proof_due(self) -> bool:
+        """Whether the cuts say that one round of prices would close the gap."""
+        return self._side is self._primal and self._judge.gap(self._primal.promise) <= self._judge.tol
+
+    def _recover(self, latest: bool) -> Steps:
+        """Rounds on the other side: price the multipliers, or re-solve at the nearest amounts."""
+        if self.phase.method == "admm":
+            yield from self._price(self._splitting.take_prices())
+            yield from self._resolve(self._splitting.ports, latest)
+        elif self._side is self._primal:
+            yield from self._price(self._primal.take_prices())
+        elif (known := self._dual.last if latest else self._dual.best) and known.finite:
+            yield from self._resolve(-known.slopes, latest)
+
+    def _price(self, prices: Vector | None) -> Steps:
+        dual = self._dual
+        if prices is not None and dual.model.excludes(prices):
+            prices = dual.model.nearest(prices)
+        if prices is not None:
+            dual.evaluate(prices)
+            if self._judge.best is None:
+                dual.combine()
+            yield {}
+
+    def _resolve(self, ports: Vector | None, as_they_are: bool) -> Steps:
+        primal = self._primal
+        if ports is None or not self._rounds.all_can("allocate"):
+            return
+        amounts: Vector | None = self._rounds.coupling.nearest_amounts(ports)
+        if amounts is not None and not as_they_are and primal.model.excludes(amounts):
+            amounts = primal.model.nearest(amounts)
+        if amounts is not None and (primal.last is None or not np.array_equal(amounts, primal.last.point)):
+            primal.evaluate(amounts)
+            yield {}
 
     def _diagnose(self) -> Steps:
         self._diagnosed = True
@@ -190,11 +220,14 @@ class Engine:
         yield {}
 
     def _finish(self) -> Steps:
-        """Make the most of a master that can do no more."""
+        """Make the most of a master that can do no more: what either side's cuts and a recovery prove."""
         self._combine()
         yield {}
-        if self._recover_every != 0:
-            yield from self._guarded(self._cross(latest=False))
+        if self._options.recover_every != 0 or self._proof_due():
+            yield from self._guarded(self._recover(latest=False))
             self._combine()
+            yield {}
+        if self._side is self._primal:
+            self._dual.combine()
             yield {}
         yield from self._diagnose()

@@ -1,102 +1,146 @@
-"""The certificate of a decomposition, which every method shares."""
+"""The certificate of a decomposition, which every method shares. docs/decomposition.md states it."""
 
 import math
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from .._core.checks import label, labels
 from .._core.result import Status
-from .._core.types import Names, Vector
+from .._core.types import Mask, Names, Vector
+from ..qp.certificate import COUPLING_ROWS
 from ._coupling import Coupling
+from ._point import Point
 from ._result import DescentRay, InfeasibleCoupling, InfeasibleSubsystem
+from ._whole import Whole
 
-# A row of the coupling holds if it is met to this share of the size of its terms.
-FEASIBLE = 1e-9
-
-
-class Point(NamedTuple):
-    """A point for each subsystem that meets its own constraints, with `public` end to end."""
-
-    x: list[Vector]
-    public: Vector
-    costs: Vector
+# A cost is zero if it is this share of the terms that it is the sum of, which is near rounding error.
+ZERO = 1e-12
+# A message names the rows whose prices are at least this share of the largest.
+_INVOLVED = 1e-9
 
 
 class Judge:
     """Keeps the best feasible point, the best bound, and any proof that there is no optimum."""
 
-    def __init__(self, coupling: Coupling, names: Names, tol: float) -> None:
-        self._coupling, self._names, self.tol = coupling, names, tol
+    def __init__(
+        self, coupling: Coupling, names: Names, tol: float, whole: Callable[[], Whole] | None = None
+    ) -> None:
+        self._coupling, self._names, self._make_whole, self.tol = coupling, names, whole, tol
         self.best: Point | None = None
         self.last: Point | None = None
         self.objective, self.bound = math.inf, -math.inf
-        self.prices: Vector = np.zeros(coupling.dual.size)
-        self.latest_prices = self.prices
+        self.prices: Vector = np.zeros(len(coupling.limit) + len(coupling.pinned))
         self.certificate: Any = None
         self.ray: DescentRay | None = None
-        self.notes: dict[str, float] = {}
-        self._excess = np.zeros(coupling.dual.size)
-        self._first_reach = self._first_costs = 0.0
-        self.resolution = 0.0  # the sum of the replies' scales, near the optimum
+        self._latest_prices, self._excess = self.prices, self.prices
+        self._notes: dict[str, float] = {}
 
-    def excess(self, point: Point) -> Vector:
-        """By how much a point breaks each row of the coupling."""
-        return self._coupling.excess(self._coupling.matrix @ point.public, self._coupling.limit)
-
-    def meets_coupling(self, point: Point, excess: Vector) -> bool:
-        """Whether the excess is within the tolerance of each row's terms, or is rounding error."""
+    def excess(self, public: Vector, limit: Vector | None = None) -> tuple[Vector, Mask]:
+        """By how much each row of the coupling is broken, and whether that is more than its terms allow."""
         coupling = self._coupling
-        reach = float(np.abs(np.concatenate(point.x, axis=None)).max(initial=0.0))
-        self._first_reach = self._first_reach or reach
-        # If every variable vanishes, only the first replies say what rounding error is.
-        blur = 1e-3 * (reach if reach > 1e-13 * self._first_reach else self._first_reach)
-        terms = coupling.spread(coupling.magnitudes @ (np.abs(point.public) + blur))
-        return bool((excess <= FEASIBLE * (terms + np.abs(coupling.dual.linear))).all())
+        limit = coupling.limit if limit is None else limit
+        excess = coupling.excess(coupling.matrix @ public, limit)
+        terms = coupling.spread(coupling.magnitudes @ np.abs(public))
+        terms[: len(limit)] += np.abs(limit)
+        return excess, ~(excess <= COUPLING_ROWS * terms)
 
-    def see_point(self, point: Point, source: str | None = None) -> bool:
+    def see_iterate(self, point: Point) -> bool:
+        """`see_point` for a round's own replies, which stand for the answer until one is feasible."""
+        excess, broken = self.excess(point.public)
+        self.last, self._notes["violation"] = point, float(excess.max(initial=0.0))
+        return not broken.any() and self._keep(point, excess)
+
+    def see_point(self, point: Point, source: str) -> bool:
         """Keep a point if it is the best feasible one, and return whether it is feasible."""
-        self._first_costs = self._first_costs or float(np.abs(point.costs).sum())
-        excess = self.excess(point)
-        feasible = self.meets_coupling(point, excess)
+        excess, broken = self.excess(point.public)
+        if not broken.any():
+            self._notes[source] = float(point.costs.sum())
+        return not broken.any() and self._keep(point, excess)
+
+    def _keep(self, point: Point, excess: Vector) -> bool:
+        """What a point may have gained from the tolerance counts twice, so that it never pays."""
         value = float(point.costs.sum())
-        if source is None:
-            self.last = point
-            self.notes["violation"] = float(excess.max(initial=0.0))
-        elif feasible:
-            self.notes[source] = value
-        if feasible and (
-            self.best is None or value + self._owed(excess) < self.objective + self._owed(self._excess)
-        ):
+        mark = math.inf if self.best is None else self.objective + 2 * self._owed(self.best, self._excess)
+        if value + 2 * self._owed(point, excess) < mark:
             self.best, self.objective, self._excess = point, value, excess
-        return feasible
+        return True
 
-    def _owed(self, excess: Vector) -> float:
-        """Twice what a point may have gained from the tolerance, so that gaining from it never pays."""
-        return 2 * float(np.abs(self.prices) @ excess)
+    def _owed(self, point: Point, excess: Vector) -> float:
+        return point.owed + float(np.abs(self.prices) @ excess)
 
-    def see_bound(self, value: float, prices: Vector) -> None:
+    def see_prices(self, prices: Vector) -> None:
+        """Note the latest prices, for callbacks."""
+        self._latest_prices = prices
+
+    def see_bound(self, value: float, prices: Vector, source: str | None = None) -> None:
         """Keep a bound if it is the best, with the prices that prove it."""
+        if source is not None:
+            self._notes[source] = value
         if value > self.bound:
             self.bound, self.prices = value, prices
 
-    def scale(self) -> float:
-        """What the gap is relative to: the objective, unless that is lost among the terms that make it."""
+    def see_infeasible(self, proof: InfeasibleSubsystem | InfeasibleCoupling) -> None:
+        """Keep a proof that there is no feasible point, unless one has been seen within the tolerance."""
         if self.best is None:
-            return abs(self.bound)
-        coupling = self._coupling
-        paid = np.abs(self.prices[coupling.dual.index]) @ np.abs(coupling.matrix @ self.best.public)
-        resolution = max(self.resolution, 1e-4 * self._first_costs)
-        if max(abs(self.objective), abs(self.bound)) <= 1e-10 * resolution:
-            return resolution  # both are zero, as nearly as the subsystems can tell
-        return max(abs(self.objective), 1e-3 * float(np.abs(self.best.costs).sum() + paid))
+            self.certificate = proof
 
-    def gap(self) -> float:
-        """The relative distance from the best point's cost to the best bound."""
-        if self.best is None or self.bound == -math.inf:
+    def see_descent(self, ray: DescentRay) -> None:
+        """Keep a ray of the whole, which proves it unbounded once there is a feasible point."""
+        self.ray = ray
+
+    def see_solution(self, x: Vector, multipliers: Vector, prices: Vector) -> tuple[bool, bool]:
+        """Judge packed blocks all at once. Returns whether there was a feasible point, and a bound."""
+        self.see_prices(prices)
+        for point, feasible, bound, proving in self._whole.solutions(x, multipliers, prices):
+            self.see_bound(bound, proving)
+            if feasible:
+                self._keep(point, np.zeros(len(prices)))
+            if self.best is None or feasible:
+                self.last = point
+            if not self._straddles_zero(point, bound):
+                break
+        return feasible, bound > -math.inf
+
+    def _straddles_zero(self, point: Point, bound: float) -> bool:
+        cost = float(point.costs.sum())
+        return (
+            self.gap() > self.tol
+            and math.isfinite(bound)
+            and bound <= abs(cost) / 2
+            and -abs(bound) / 2 <= cost
+        )
+
+    def see_farkas(self, multipliers: Vector, prices: Vector) -> bool:
+        """Whether these multipliers of packed blocks prove that there is no feasible point."""
+        if (proof := self._whole.farkas(multipliers, prices)) is not None:
+            self.see_infeasible(proof)
+        return proof is not None
+
+    def see_ray(self, direction: Vector) -> bool:
+        """Whether the cost of packed blocks falls for ever along this direction."""
+        if (ray := self._whole.ray(direction)) is not None:
+            self.see_descent(ray)
+        return ray is not None
+
+    @cached_property
+    def _whole(self) -> Whole:
+        assert self._make_whole is not None
+        return self._make_whole()
+
+    def gap(self, bound: float | None = None) -> float:
+        """The distance from the best point's cost to the best bound, or this one, relative to that cost."""
+        bound = self.bound if bound is None else bound
+        if self.best is None or bound == -math.inf:
             return math.inf
-        distance = abs(self.objective - self.bound)
-        return distance / (self.scale() or abs(self.bound)) if distance else 0.0
+        distance = abs(self.objective - bound) + self._owed(self.best, self._excess)
+        costs, scales = np.abs(self.best.costs), self.best.scales
+        size = float(np.maximum(costs, scales).sum() if (costs <= ZERO * scales).all() else costs.sum())
+        if max(abs(self.objective), abs(bound)) > ZERO * size:
+            size = abs(self.objective) or abs(bound)
+        return distance / size if size else math.inf if distance else 0.0
 
     def verdict(self) -> tuple[Status, str] | None:
         proof = self.certificate
@@ -115,7 +159,7 @@ class Judge:
     def _rows(self, prices: Vector) -> str:
         coupling = self._coupling
         count = len(coupling.limit)
-        involved = np.abs(prices) > 1e-9 * np.abs(prices).max()
+        involved = np.abs(prices) > _INVOLVED * np.abs(prices).max()
         nets = coupling.net_numbers[np.unique(coupling.pin_net[involved[count:]])]
         parts = [
             labels("resource", np.flatnonzero(involved[:count]), coupling.resource_names),
@@ -124,8 +168,12 @@ class Judge:
         return " and ".join(filter(None, parts))
 
     def figures(self) -> dict[str, float]:
-        notes, self.notes = self.notes, {}
+        notes, self._notes = self._notes, {}
         return {"objective": self.objective, "bound": self.bound, "gap": self.gap(), **notes}
 
     def current_prices(self) -> Vector:
-        return self.latest_prices.copy()
+        return self._latest_prices.copy()
+
+    def current_point(self) -> Sequence[Vector] | None:
+        point = self.last or self.best
+        return None if point is None else [x.copy() for x in point.x]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from contextlib import ExitStack, closing
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,21 +10,22 @@ import numpy as np
 from .._core.checks import choice, label, real_array, vector, whole_number
 from .._core.driver import Callback, Driver, Outcome
 from .._core.result import Result, Status
-from .._core.threads import kernel_threads
 from .._core.types import Names, Vector
 from ..flow import NetworkFlow
 from ..steps import _as_rule, _Rule
 from ..subsystems._convex import ConvexSubsystem
+from ..subsystems._cvxpy import refuse_shared_variables
 from ..subsystems._flow import FlowSubsystem
+from ..subsystems._packed import Packed, pack
 from ..subsystems._protocol import Subsystem, offers
-from ._agent import Agent
 from ._coupling import Coupling, Resources
-from ._engine import Engine
-from ._judge import Judge, Point
-from ._methods import easier_side, plan
-from ._pool import one_blas_thread, open_pool
+from ._engine import Options
+from ._judge import Judge
+from ._plan import METHODS
+from ._point import Point, Split
 from ._result import DecompositionResult, Labels
-from ._rounds import Rounds
+from ._solve import Solve
+from ._whole import Whole
 
 
 class Decomposition:
@@ -68,18 +69,30 @@ class Decomposition:
         )
         if not self.subsystems:
             raise ValueError("subsystems must not be empty")
-        sizes = []
-        for i, subsystem in enumerate(self.subsystems):
-            who = label("subsystem", i, self.names)
-            if not offers(subsystem, "respond") or not hasattr(subsystem, "public_size"):
-                hint = (
-                    "; wrap a plain function in pricewise.subsystems.Function" if callable(subsystem) else ""
-                )
-                raise TypeError(
-                    f"{who} must have respond() and public_size, but is a {type(subsystem).__name__}{hint}"
-                )
-            sizes.append(whole_number(f"the public_size of {who}", subsystem.public_size, least=0))
-        self._coupling = Coupling(sizes, self.names, nets, resources)
+        sizes = [self._public_size(i, subsystem) for i, subsystem in enumerate(self.subsystems)]
+        self._coupling = coupling = Coupling(sizes, self.names, nets, resources, self._public_names)
+        net_of = np.full(coupling.offsets[-1], -1)
+        net_of[coupling.pinned] = coupling.pin_net
+        refuse_shared_variables(self.subsystems, Split(net_of, coupling.offsets, np.array(sizes)), self.names)
+
+    def _public_size(self, i: int, subsystem: Any) -> int:
+        if isinstance(subsystem, ConvexSubsystem):
+            return subsystem.public_size
+        who = label("subsystem", i, self.names)
+        if not offers(subsystem, "respond") or not hasattr(subsystem, "public_size"):
+            hint = "; wrap a plain function in pricewise.subsystems.Function" if callable(subsystem) else ""
+            raise TypeError(
+                f"{who} must have respond() and public_size, but is a {type(subsystem).__name__}{hint}"
+            )
+        return whole_number(f"the public_size of {who}", subsystem.public_size, least=0)
+
+    def _public_names(self, i: int) -> Names:
+        subsystem = self.subsystems[i]
+        names = getattr(subsystem, "names", None)
+        if isinstance(subsystem, ConvexSubsystem) and names is not None:
+            public = subsystem._data.public.tolist()
+            return tuple(names[k] for k in public) if max(public, default=0) < len(names) else None
+        return names if isinstance(subsystem, FlowSubsystem) else None
 
     def __repr__(self) -> str:
         nets, resources = len(self._coupling.net_numbers), len(self._coupling.limit)
@@ -146,39 +159,28 @@ class Decomposition:
             If a subsystem raises.
         """
         driver = Driver(tol=tol, max_iter=max_iter, time_limit=time_limit, callback=callback, verbose=verbose)
-        coupling, agents = self._coupling, self._agents()
-        if choice("side", side, ("auto", "dual", "primal")) == "auto":
-            side = easier_side(agents, coupling) if method == "auto" else "dual"
+        method, side = choice("method", method, METHODS), choice("side", side, ("auto", "dual", "primal"))
         if step is not None and method != "subgradient":
             raise ValueError('step applies only to method="subgradient"')
-        rule = _as_rule(step)
         if recover_every is not None:
             recover_every = whole_number("recover_every", recover_every, least=0)
-        methods = plan(method, side, agents, coupling, self.names, bool(recover_every))
-        prices, amounts = self._start(warm_start)
-        if threads is None:
-            threads = kernel_threads(None) if all(agent.heavy for agent in agents) else 1
-        workers = whole_number("threads", threads, least=1)
-        judge = Judge(coupling, self.names, driver.tol)
-        with ExitStack() as stack:
-            if workers > 1 or all(agent.built_in for agent in agents):
-                stack.enter_context(one_blas_thread())
-            pool = stack.enter_context(closing(open_pool(agents, workers, client, driver.check_time)))
-            rounds = Rounds(pool, agents, coupling, judge, self.names)
-            engine = Engine(rounds, driver, side, methods, recover_every, rule)
-            outcome = driver.run(engine.steps(prices, amounts), judge)
-        if outcome["status"] == Status.INACCURATE and (trouble := engine.reason()):
+        if threads is not None:
+            threads = whole_number("threads", threads, least=1)
+        options = Options(*self._start(warm_start), _as_rule(step), recover_every)
+        judge = Judge(self._coupling, self.names, driver.tol, self._whole)
+        solve = Solve(self.subsystems, self.names, self._coupling, judge, driver, threads, client)
+        outcome = driver.run(solve.steps(method, side, options), judge)
+        if outcome["status"] == Status.INACCURATE and (trouble := solve.reason()):
             outcome["message"] = f"{outcome['message'][:-1]}: {trouble}."
-        return self._result(outcome, judge, "+".join(engine.ran), side)
+        return self._result(outcome, judge, "+".join(solve.methods), solve.side)
 
-    def _agents(self) -> list[Agent]:
-        coupling = self._coupling
-        agents = []
-        for i, (subsystem, use) in enumerate(zip(self.subsystems, coupling.uses, strict=True)):
-            ports = slice(coupling.starts[i], coupling.starts[i + 1])
-            all_on_nets = use.shape[0] == use.shape[1] and bool(coupling.is_pin[ports].all())
-            agents.append(Agent(subsystem, use, coupling.port_equal[ports], all_on_nets))
-        return agents
+    @cached_property
+    def _packed(self) -> Packed | None:
+        return pack(self.subsystems)
+
+    def _whole(self) -> Whole:
+        assert self._packed is not None
+        return Whole(self._packed, self._coupling, self.subsystems)
 
     def _start(self, warm_start: Any) -> tuple[Vector, Vector | None]:
         """The first prices, and the first amounts if a result gives them."""
@@ -204,7 +206,7 @@ class Decomposition:
         point = judge.best or judge.last
         if point is None:
             blank = [np.full(_size(subsystem), math.nan) for subsystem in self.subsystems]
-            point = Point(blank, np.full(coupling.offsets[-1], math.nan), np.full(count, math.nan))
+            point = Point(blank, np.full(coupling.offsets[-1], math.nan), *np.full((2, count), math.nan))
         ports, rows = coupling.matrix @ point.public, len(coupling.limit)
         nets = np.full(coupling.net_count, math.nan)
         nets[coupling.net_numbers] = coupling.net_average(ports)
@@ -221,7 +223,7 @@ class Decomposition:
             bound=judge.bound,
             gap=judge.gap(),
             feasible=judge.best is not None,
-            violation=float(judge.excess(point).max(initial=0.0))
+            violation=float(coupling.excess(ports, coupling.limit).max(initial=0.0))
             if np.isfinite(point.costs).all()
             else math.inf,
             certificate=judge.certificate,
@@ -238,13 +240,13 @@ class Decomposition:
 
 def _size(subsystem: Any) -> int:
     """The length of a subsystem's x, if that is known without asking it."""
-    return len(subsystem._q[subsystem._shown]) if isinstance(subsystem, ConvexSubsystem) else 0
+    return subsystem._data.shown if isinstance(subsystem, ConvexSubsystem) else 0
 
 
 def _public_part(subsystem: Any, x: Any) -> Vector:
     """The public variables of an x, or NaN if only the subsystem knows where they are."""
     if isinstance(subsystem, ConvexSubsystem) and np.shape(x) == (_size(subsystem),):
-        whole = np.full(len(subsystem._q), math.nan)
-        whole[subsystem._shown] = real_array("warm_start", x)
-        return whole[subsystem._public]
+        whole = np.full(len(subsystem._data.q), math.nan)
+        whole[: subsystem._data.shown] = real_array("warm_start", x)
+        return whole[subsystem._data.public]
     return np.full(subsystem.public_size, math.nan)

@@ -1,62 +1,49 @@
-"""Rounds of questions to the subsystems, with the answers gathered into arrays."""
+"""Rounds of questions to the subsystems, and the points that are made of their answers."""
 
-import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._core.checks import label
-from .._core.types import Mask, Names, Vector
-from ..masters.programs import largest
-from ..subsystems._protocol import Infeasible, Reply, SubsystemError, Unbounded, Unsolved
-from ._agent import Agent, Request
+from .._core.types import Names, Vector
+from ..subsystems._agent import Agent, Request
+from ..subsystems._protocol import Reply, SubsystemError, Unsolved
+from ._batch import Answers, Batch, PoolBatch, Round
 from ._coupling import Coupling
-from ._judge import Judge, Point
-from ._pool import Pool
+from ._judge import Judge
+from ._point import Point
 from ._result import InfeasibleSubsystem
+
+# A sum that cancels to this share of its terms is rounding error, and must not pass for a price or a use.
+CANCELLED = 1e-12
+# A row that is broken by this share of its terms is not nearly met, unless the terms should all be zero.
+_NEARLY = 1e-4
+# Subsystems that round a point may break other rows of the coupling, which are then mended in turn.
+_REPAIRS = 3
 
 
 class Halt(Exception):
     """A round showed that the method cannot go on. The judge may have a verdict; if not, this says why."""
 
 
-class Answers(NamedTuple):
-    """One answer from each subsystem. `public` and `costs` are a ray's if it gave one, else zero."""
-
-    each: list[Any]
-    replied: Mask
-    public: Vector
-    ports: Vector
-    costs: Vector
-    sensitivities: list[Any] | None
-
-    def point(self) -> Point:
-        """The replies as a point, if every answer is one."""
-        return Point([answer.x for answer in self.each], self.public, self.costs)
-
-    def scale(self) -> float:
-        """The sum of the replies' scales, if every answer is one."""
-        return float(sum(answer.scale for answer in self.each))
-
-    def bounds(self, exact: Vector) -> Vector:
-        """Each reply's bound, taken from `exact` if it gave none; -inf for other answers."""
-        given = [answer.bound if isinstance(answer, Reply) else -math.inf for answer in self.each]
-        bounds = np.array(given, np.float64)
-        return np.where(np.isnan(bounds), exact, bounds)
-
-
 class Rounds:
-    """Asks the subsystems through a pool, and counts the rounds."""
+    """Asks the subsystems, and counts the rounds. The `quick` batches come before the pool."""
 
     def __init__(
-        self, pool: Pool, agents: Sequence[Agent], coupling: Coupling, judge: Judge, names: Names
-    ) -> None:
-        self._pool, self._agents, self._names = pool, agents, names
+        self, pool: PoolBatch, quick: Sequence[Batch], agents: Sequence[Agent], coupling: Coupling,
+        judge: Judge, names: Names,
+    ) -> None:  # fmt: skip
+        self._pool, self._batches, self._agents, self._names = pool, [*quick, pool], agents, names
         self.coupling, self.judge = coupling, judge
         self.count = 0
-        self.loose = any(agent.has_far_bounds for agent in agents)
+        self.stopped_short = False  # whether a ray has ignored a limit that is far off
+        self._relaxed = False
+        self._feasible = np.zeros(len(agents), bool)
         self._able: dict[str, bool] = {}
+
+    def ignore_far_limits(self, relaxed: bool) -> None:
+        """Whether built-in subsystems should answer with a ray where only a far limit stops them."""
+        self._relaxed, self.stopped_short = relaxed, False
 
     def all_can(self, question: str) -> bool:
         """Whether every subsystem can be asked this."""
@@ -64,63 +51,81 @@ class Rounds:
             self._able[question] = all(agent.can(question) for agent in self._agents)
         return self._able[question]
 
-    def ask(self, question: str, *vectors: Sequence[Vector], sensitive: bool = False) -> Answers:
-        """One round. Each of `vectors` has an argument for each subsystem."""
+    def ask(
+        self, question: str, port_prices: Vector | None, *ports: Vector, sensitive: bool = False
+    ) -> Answers:
+        """One round."""
         self.count += 1
-        outcomes = self._run(
-            [Request(question, own, sensitive, self.loose) for own in zip(*vectors, strict=True)]
+        coupling, answers = self.coupling, Answers(self.coupling)
+        prices = None if port_prices is None else without_noise(*coupling.public_prices(port_prices))
+        for batch in self._batches:
+            batch.answer(Round(question, prices, ports, sensitive, self._relaxed), answers)
+        self._raise_errors(answers)
+        for i in answers.failures:
+            if self._feasible[i]:
+                raise Halt(f"{self._where(i)} found no point, and gave no cutting plane")
+            self.judge.see_infeasible(InfeasibleSubsystem(i))
+            raise Halt
+        self._feasible |= answers.replied
+        self.stopped_short |= answers.stopped_short
+        answers.ports[:] = without_noise(
+            coupling.matrix @ answers.public, coupling.magnitudes @ np.abs(answers.public)
         )
-        each = [outcome.answer for outcome in outcomes]
-        public, costs = [], []
-        for i, answer in enumerate(each):
-            if isinstance(answer, Infeasible):
-                if answer.slope is None:
-                    self.judge.certificate = InfeasibleSubsystem(i)
-                    raise Halt
-                public.append(np.zeros(self.coupling.offsets[i + 1] - self.coupling.offsets[i]))
-                costs.append(0.0)
-            else:
-                public.append(answer.public)
-                costs.append(answer.cost)
-        y = np.concatenate(public)
-        replied = np.array([isinstance(answer, Reply) for answer in each])
-        sensitivities = [outcome.sensitivity for outcome in outcomes] if sensitive else None
-        ports = self.coupling.matrix @ y
-        for i in np.flatnonzero(~replied).tolist():
-            if isinstance(each[i], Unbounded):
-                # Rounding error in a ray's ports would put a wall absurdly far off, where there is none.
-                own = ports[self.coupling.starts[i] : self.coupling.starts[i + 1]]
-                own[np.abs(own) <= 1e-10 * np.abs(each[i].x).max() * largest(self.coupling.uses[i])] = 0
-        return Answers(each, replied, y, ports, np.array(costs), sensitivities)
+        return answers
 
-    def priced(self, point: Point, strict: bool) -> Point | None:
+    def offer(self, point: Point, source: str, costed: bool = False) -> bool:
+        """Show the judge a point at its true costs, mended if only rounding keeps it from the coupling."""
+        found = point if costed else self.costed(point)
+        for _ in range(_REPAIRS):
+            if found is None or self.judge.see_point(found, source):
+                return found is not None
+            public = self._mended(found.public) if self.all_can("evaluate") else None
+            found = None if public is None else self.costed(found._replace(public=public))
+        return found is not None and self.judge.see_point(found, source)
+
+    def _mended(self, public: Vector) -> Vector | None:
+        """Broken nets at their averages if their pins nearly agree, and other broken rows' terms at zero."""
+        coupling, count = self.coupling, len(self.coupling.limit)
+        excess, broken = self.judge.excess(public)
+        if (broken[:count] & (coupling.limit != 0)).any():
+            return None
+        averages = coupling.net_average(coupling.matrix @ public)[coupling.pin_net]
+        apart = (
+            np.bincount(coupling.pin_net, excess[count:] > _NEARLY * np.abs(averages))[coupling.pin_net] > 0
+        )
+        public = public.copy()
+        public[coupling.pinned] = np.where(apart, 0.0, averages)
+        broken[count:] = False
+        public[coupling.public_prices(1.0 * broken[coupling.dual.index])[1] > 0] = 0
+        return public
+
+    def costed(self, point: Point) -> Point | None:
         """A point with its costs found by the subsystems that can; None if one finds it infeasible.
 
-        Unless `strict`, the others keep the costs given. This solves nothing, and is not a round.
+        The others keep the costs given. This solves nothing, and is not a round.
         """
-        if strict and not self.all_can("evaluate"):
-            return None
-        public = self.coupling.per_public(point.public)
-        requests = [
-            Request("evaluate", (x, y)) if agent.can("evaluate") else None
-            for agent, x, y in zip(self._agents, point.x, public, strict=True)
-        ]
-        if not any(requests):
-            return point
-        xs, costs = list(point.x), point.costs.copy()
-        for i, outcome in enumerate(self._run(requests)):
-            if outcome is not None:
-                if isinstance(outcome.answer, Infeasible | Unbounded):
-                    return None
-                xs[i], public[i], costs[i] = outcome.answer.x, outcome.answer.public, outcome.answer.cost
-        return Point(xs, np.concatenate(public), costs)
+        answers, requests = Answers(self.coupling), []
+        parts = zip(self._agents, point.x, self.coupling.per_public(point.public), strict=True)
+        for i, (agent, x, y) in enumerate(parts):
+            requests.append(Request("evaluate", (x, y)) if agent.can("evaluate") else None)
+            if requests[-1] is None:
+                answers.enter(i, Reply(x, y, point.costs[i], scale=point.scales[i]))
+        if any(requests):
+            self._pool.run(requests, answers)
+        self._raise_errors(answers)
+        return answers.point() if answers.replied.all() else None
 
-    def _run(self, requests: Sequence[Request | None]) -> list[Any]:
-        outcomes = self._pool.run(requests)
-        for i, outcome in enumerate(outcomes):
-            if outcome is not None and isinstance(error := outcome.answer, Exception):
-                where = f"{label('subsystem', i, self._names)} in round {self.count}"
-                if isinstance(error, Unsolved):
-                    raise Halt(f"for {where}, {error}")
-                raise SubsystemError(f"{where}: {type(error).__name__}: {error}") from error
-        return outcomes
+    def _raise_errors(self, answers: Answers) -> None:
+        for i, error in answers.failures.items():
+            if isinstance(error, Unsolved):
+                raise Halt(f"for {self._where(i)}, {error}")
+            if error is not None:
+                raise SubsystemError(f"{self._where(i)}: {type(error).__name__}: {error}") from error
+
+    def _where(self, i: int) -> str:
+        return f"{label('subsystem', i, self._names)} in round {self.count}"
+
+
+def without_noise(sums: Vector, terms: Vector) -> Vector:
+    """The sums, with zero for those that are what is left of terms that cancel."""
+    return np.where(np.abs(sums) > CANCELLED * terms, sums, 0.0)

@@ -7,7 +7,7 @@ import numpy as np
 from .._core.driver import Steps
 from .._core.types import Vector
 from .domain import enter
-from .space import Oracle
+from .oracle import Oracle
 
 
 def bisection(oracle: Oracle, start: Vector) -> Steps:

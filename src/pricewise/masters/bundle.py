@@ -11,7 +11,7 @@ import numpy as np
 from .._core.driver import Steps
 from .._core.types import Vector
 from .domain import Approach, enter
-from .space import Oracle
+from .oracle import Oracle
 
 
 def bundle(oracle: Oracle, start: Vector) -> Steps:

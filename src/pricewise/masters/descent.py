@@ -10,9 +10,9 @@ import scipy.sparse as sp
 
 from .._core.driver import Steps
 from .._core.types import Mask, Vector
+from ..cuts.space import Space
 from .domain import enter
-from .programs import dense
-from .space import Evaluation, Oracle, Space
+from .oracle import Evaluation, Oracle
 
 # Up to this size a dense factorisation beats a sparse one.
 _DENSE = 150
@@ -49,7 +49,7 @@ def descend(oracle: Oracle, start: Vector, curvature: Curvature) -> Steps:
         hessian = system.hessian(curvature.at(best), unit / math.sqrt(scale), damping * norm)
         move = (
             None
-            if model.has_walls()
+            if model.has_feasibility_cuts()
             else system.step(hessian, gradient, (space.lower - best.point) / unit, free)
         )
         if move is None:
@@ -148,7 +148,7 @@ class _System:
         sums = space.sums[space.degree > 0][:, free] * float(inner.diagonal().mean())
         right = np.r_[right, np.zeros(sums.shape[0])]
         if self._dense:
-            sums = dense(sums)
+            sums = sums.toarray()
             return np.linalg.solve(np.block([[inner, sums.T], [sums, np.zeros((len(sums),) * 2)]]), right)[
                 :count
             ]

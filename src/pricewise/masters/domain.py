@@ -5,7 +5,7 @@ from collections.abc import Generator, Mapping
 import numpy as np
 
 from .._core.types import Vector
-from .space import Evaluation, Oracle
+from .oracle import Evaluation, Oracle
 
 
 def enter(

@@ -9,7 +9,7 @@ from .._core.driver import Steps
 from .._core.types import Vector
 from .bisection import bisection
 from .domain import enter
-from .space import Evaluation, Oracle
+from .oracle import Evaluation, Oracle
 
 
 def ellipsoid(oracle: Oracle, start: Vector) -> Steps:

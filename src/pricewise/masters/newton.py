@@ -7,7 +7,7 @@ set, one step lands on the optimum (Qi and Sun, 1993).
 from .._core.driver import Steps
 from .._core.types import Vector
 from .descent import descend
-from .space import Evaluation, Oracle
+from .oracle import Evaluation, Oracle
 
 
 class _Measured:

@@ -8,7 +8,7 @@ import numpy as np
 from .._core.driver import Steps
 from .._core.types import Vector
 from .descent import descend
-from .space import Evaluation, Oracle
+from .oracle import Evaluation, Oracle
 
 
 class _Secants:

@@ -4,15 +4,25 @@ import math
 import pickle
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
+from .._core.checks import label
 from .._core.optional import require
-from .._core.types import Vector
-from ..masters.programs import Program
-from ._convex import ConvexSubsystem, as_program
+from .._core.types import Indices, Names, Vector
+from ._conic import conic_block
+from ._convex import ConvexSubsystem
+from ._expressions import (
+    assign,
+    cost_and_scale,
+    has_attributes,
+    holds,
+    indicated,
+    public_values,
+    without_indicators,
+)
 from ._protocol import Answer, Infeasible, Reply
 
 
@@ -51,6 +61,9 @@ def from_cvxpy(problem: Any, public: Any) -> "CvxpySubsystem":
             raise TypeError(f"public must hold CVXPY expressions, not {type(part).__name__}")
         if not part.is_convex() or part.is_complex():
             raise ValueError(f"public must be real, and affine or convex, but {part} is not")
+    for rule in (*problem.constraints, *indicated(cp, [problem.objective, *problem.constraints, *parts])):
+        if isinstance(rule, cp.FiniteSet):
+            raise ValueError(f"problem must be convex, but has a FiniteSet constraint on {rule.args[0]}")
     if not problem.is_dcp():
         raise ValueError("problem must be convex by CVXPY's rules (DCP)")
     variables = list({v.id: v for each in (problem, *parts) for v in each.variables()}.values())
@@ -66,114 +79,106 @@ def from_cvxpy(problem: Any, public: Any) -> "CvxpySubsystem":
 
 
 class CvxpySubsystem(ConvexSubsystem):
-    """What `from_cvxpy` returns."""
+    """What `from_cvxpy` returns. Without cones it is a block, with CVXPY's own variables hidden."""
 
     def __init__(self, problem: Any, parts: list[Any], variables: list[Any]) -> None:
         cp = require("cvxpy", "cvxpy")
-        self.variables = variables
+        self.variables, self._problem = variables, problem
         self.names = tuple(
             v.name() + (str(list(place)) if place else "") for v in variables for place in np.ndindex(v.shape)
         )
         cost = problem.objective.expr * (1 if isinstance(problem.objective, cp.Minimize) else -1)
+        rules = [*problem.constraints, *indicated(cp, [cost])]
+        cost = cp.sum(without_indicators(cp, cost)) if cost.shape else without_indicators(cp, cost)
         # A private copy, so that costing a point never touches the user's variables.
-        self._pickled = pickle.dumps((cost, problem.constraints, parts, variables))
-        self._model: Any = None
-        n, ends = len(self.names), np.cumsum([len(self.names), *(part.size for part in parts)]).tolist()
-        # CVXPY may split, merge or drop variables, but one plain vector tied to them keeps its columns.
-        kept = cp.Variable(ends[-1])
-        ties = [kept[:n] == cp.hstack([cp.vec(v, order="C") for v in variables])]
-        for part, start, end in zip(parts, ends[:-1], ends[1:], strict=True):
-            flat = cp.vec(part, order="C")
-            ties.append(kept[start:end] == flat if part.is_affine() else kept[start:end] >= flat)
-        whole = cp.Problem(cp.Minimize(cost), [*problem.constraints, *ties])
-        data, _, inverse = whole.get_problem_data(cp.CLARABEL, ignore_dpp=not whole.is_dpp())
-        columns = data[cp.settings.PARAM_PROB].var_id_to_col[kept.id] + np.arange(ends[-1])
-        q, constant = np.array(data["c"], np.float64), float(inverse[-1][cp.settings.OFFSET])
-        if not (np.isfinite(q).all() and np.isfinite(data["A"].data).all() and (data["b"] > -math.inf).all()):
-            raise ValueError("problem must have finite data")
-        super().__init__(_program(data), q, constant, columns[n:], columns[:n])
+        self._pickled = pickle.dumps((cost, rules, parts, variables))
+        self._affine = all(part.is_affine() for part in parts)
+        super().__init__(*conic_block(cp, cost, rules, parts, variables))
+        self._plain = self._data.shown == len(self._data.q) and not self._cones
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**super().__getstate__(), "_model": None}
+        return {key: each for key, each in super().__getstate__().items() if key != "_model"} | {
+            "_problem": None
+        }
+
+    @cached_property
+    def _model(self) -> Any:
+        return pickle.loads(self._pickled)
 
     def unpack(self, x: Vector) -> None:
         """Set the `value` of each of the problem's variables from this subsystem's x."""
         if np.shape(x) != (len(self.names),):
             raise ValueError(f"x must have shape ({len(self.names)},), not {np.shape(x)}")
-        _assign(self.variables, np.array(x, np.float64))
-
-    def evaluate(self, x: Vector, public: Vector) -> Reply | Infeasible:
-        """The cost of `x` with its public variables set to `public`, if that is feasible.
-
-        Only a public variable that is a whole CVXPY variable can be set; any other must fit already.
-        """
-        if self._model is None:
-            self._model = pickle.loads(self._pickled)
-        cost, constraints, parts, variables = self._model
-        _assign(variables, np.array(x, np.float64))
-        wanted = (
-            np.split(np.array(public, np.float64), np.cumsum([part.size for part in parts])[:-1])
-            if parts
-            else []
-        )
-        for part, values in zip(parts, wanted, strict=True):
-            if any(part is variable for variable in variables):
-                _assign([part], values)
-        x = np.concatenate([np.ravel(variable.value) for variable in variables])
-        allowed = 1e-8 * (np.abs(x).max() + self._program.size)
-        with np.errstate(all="ignore"):
-            broken = [np.max(np.abs(v.project(v.value) - v.value)) for v in variables]
-            for part, values in zip(parts, wanted, strict=True):
-                over = np.ravel(part.value) - values
-                broken.append(
-                    np.max(np.abs(over) if part.is_affine() else over)
-                    / (1 + np.abs(values).max() / allowed * 1e-8)
-                )
-            domain = [rule for each in (cost, *parts) for rule in each.domain]
-            broken += [np.max(rule.violation(), initial=0.0) for rule in (*constraints, *domain)]
-            value = float(cost.value)
-        if not (np.max(broken) <= allowed and math.isfinite(value)):
-            return Infeasible()
-        return Reply(x, np.array(public, np.float64), value)
+        assign(self.variables, np.array(x, np.float64))
 
     def respond(self, prices: Vector) -> Answer:
         """Minimise f(x) + prices·y."""
         answer = super().respond(prices)
-        if self._model is None:
-            self._model = pickle.loads(self._pickled)
-        _, _, parts, variables = self._model
-        if not isinstance(answer, Reply) or all(part.is_affine() for part in parts):
+        if self._affine or not isinstance(answer, Reply):
             return answer
         # At no price, y may lie anywhere above h(x), and h(x) is what the master should hear.
-        _assign(variables, answer.x)
         with np.errstate(all="ignore"):
-            used = np.concatenate([np.ravel(part.value) for part in parts])
+            used = np.concatenate([np.ravel(part.value) for part in self._model[2]])
         public = np.where((np.asarray(prices) >= 0) & (used < answer.public), used, answer.public)
         return replace(answer, public=public)
 
+    def evaluate(self, x: Vector, public: Vector) -> Reply | Infeasible:
+        """The cost of `x` with its public variables set to `public`, if that is feasible.
 
-def _assign(variables: list[Any], x: Vector) -> None:
-    start = 0
-    for variable in variables:
-        variable.save_value(x[start : start + variable.size].reshape(variable.shape))
-        start += variable.size
+        Only a public variable that is one of the problem's variables can be set; any other must fit already.
+        """
+        data, x, public = self._data, np.array(x, np.float64), np.array(public, np.float64)
+        if self._plain:
+            return self._evaluate(x, public)
+        cost, rules, parts, variables = self._model
+        own = data.public < data.shown
+        x[data.public[own]] = public[own]
+        x = np.clip(x, data.lb[: data.shown], data.ub[: data.shown])
+        assign(variables, x)
+        with np.errstate(all="ignore"):
+            domain = [rule for each in (cost, *parts) for rule in each.domain]
+            if not all(map(holds, [*rules, *domain])) or not all(map(has_attributes, variables)):
+                return Infeasible()
+            (value, scale), actual = cost_and_scale(cost), public_values(parts, public)
+        return (
+            Reply(x, actual, value, scale=scale)
+            if actual is not None and math.isfinite(value)
+            else Infeasible()
+        )
+
+    def _reply(self, x: Vector, bound: float | None = None, slope: Vector | None = None) -> Reply:
+        """Hidden variables only bound the cost, so the model is asked what it is."""
+        reply = super()._reply(x, bound, slope)
+        if self._plain:
+            return reply
+        cost, _, _, variables = self._model
+        assign(variables, reply.x)
+        value, scale = cost_and_scale(cost)
+        # Just outside the cost's domain, but within the rows' tolerance, the hidden variables still say.
+        return replace(reply, cost=value, scale=scale) if math.isfinite(value) else reply
 
 
-def _program(data: Any) -> Program:
-    """CVXPY's rows come as equalities, inequalities, then cones; a program has its cones first."""
-    dims, A, b = data["dims"], sp.csr_array(data["A"]), np.array(data["b"], np.float64)
-    m, n = A.shape
-    linear = dims.zero + dims.nonneg
-    order = np.r_[linear:m, np.flatnonzero(np.isfinite(b[:linear]))]
-    low = np.where(np.arange(m) < dims.zero, b, -math.inf)[order]
-    P = sp.csr_array(data["P"]) if data.get("P") is not None else None
-    P = None if P is None or not P.count_nonzero() else sp.csr_array(sp.triu(P) + sp.triu(P, 1).T)
-    free = np.full(n, math.inf)
-    if m == linear:
-        return as_program(P, A[order], low, b[order], -free, free)
-    cones: list[tuple[str, tuple[Any, ...]]] = [("SecondOrderConeT", (size,)) for size in dims.soc]
-    cones += [("PSDTriangleConeT", (size,)) for size in dims.psd]
-    cones += [("ExponentialConeT", ())] * dims.exp
-    cones += [("PowerConeT", (power,)) for power in dims.p3d]
-    cones += [("GenPowerConeT", (list(powers), 1)) for powers in getattr(dims, "pnd", ())]
-    return Program(P, A[order], low, b[order], -free, free, tuple(cones), m - linear)
+def refuse_shared_variables(subsystems: Sequence[Any], net_of: Sequence[Any], names: Names) -> None:
+    """A variable in two models means one value, so nets must tie it. `net_of[i]` has each public's net."""
+    first: dict[int, tuple[int, Indices]] = {}
+    for i, subsystem in enumerate(subsystems):
+        if not isinstance(subsystem, CvxpySubsystem):
+            continue
+        nets, pins, start = np.full(len(subsystem._data.q), -1), net_of[i], 0
+        nets[subsystem._data.public[pins >= 0]] = pins[pins >= 0]
+        for variable in subsystem.variables:
+            own, start = nets[start : start + variable.size], start + variable.size
+            other, theirs = first.setdefault(variable.id, (i, own))
+            # One problem that is used twice, perhaps with other parameters, stands for two copies.
+            if subsystems[other]._problem is not subsystem._problem and not _tied(variable, own, theirs):
+                raise ValueError(
+                    f"variable {variable.name()} is in both {label('subsystem', other, names)} and "
+                    f"{label('subsystem', i, names)}: make it public and put it on the same nets in both, "
+                    "or give each a variable of its own"
+                )
+
+
+def _tied(variable: Any, own: Indices, theirs: Indices) -> bool:
+    if variable.ndim == 2 and variable.is_symmetric():
+        own, theirs = (np.maximum(nets := each.reshape(variable.shape), nets.T) for each in (own, theirs))
+    return bool(((own >= 0) & (own == theirs)).all())

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol, TypeAlias, runtime_checkable
 
 from .._core.types import Vector
+from ..qp.parametric import Unsolved as Unsolved
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -24,7 +25,7 @@ class Reply:
     slope : ndarray, optional
         For fixed public values or an allocation, a subgradient of the least cost with respect to them.
     scale : float, optional
-        The size that errors in `cost` and `bound` are relative to. It matters only if the optimum is zero.
+        The size of the terms that `cost` is the sum of. It matters only if the optimum is zero.
     """
 
     x: Any
@@ -105,10 +106,6 @@ class SubsystemError(RuntimeError):
 
     The original exception is the ``__cause__``.
     """
-
-
-class Unsolved(ArithmeticError):
-    """No solver gave a built-in subsystem an answer that passed the check."""
 
 
 def offers(subsystem: object, method: str) -> bool:

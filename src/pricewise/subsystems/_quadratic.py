@@ -3,7 +3,6 @@
 import math
 import sys
 from collections.abc import Hashable, Iterable
-from functools import cached_property
 from numbers import Real
 from typing import Any
 
@@ -17,7 +16,8 @@ from .._core.names import as_list
 from .._core.sparse import Rows, diagonal, finite_rows, stack, zeros
 from .._core.types import Indices, Names, Vector
 from .._kernels import intake
-from ._convex import ConvexSubsystem, _definite, as_program
+from ..qp.program import definite
+from ._convex import ConvexSubsystem
 from ._packed import Block
 from ._protocol import Infeasible, Reply
 
@@ -33,30 +33,7 @@ _SMALL_ROOT = 0.25
 _UNLABELLED = frozenset([np.ndarray, sp.csr_array, float, int, list, type(None)])
 
 
-class _BlockSubsystem(ConvexSubsystem):
-    """A `Block`. What only its own solvers need is made when it is first asked a question."""
-
-    def __init__(self, block: Block) -> None:
-        self._block, self._q, self._constant = block, block.q, block.constant
-        self._public, self._shown = block.public, slice(block.shown)
-        self._loose, self._stages, self._last = False, {}, None
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {
-            key: value for key, value in super().__getstate__().items() if key not in ("_program", "_scale")
-        }
-
-    @cached_property
-    def _program(self) -> Any:
-        P, _, rows, low, high, lb, ub = self._block[:7]
-        return as_program(P and _unpacked(P), _unpacked(rows), low, high, lb, ub)
-
-    @cached_property
-    def _scale(self) -> float:
-        return float(np.abs(self._q).max())
-
-
-class QP(_BlockSubsystem):
+class QP(ConvexSubsystem):
     """Minimise ½ xᵀPx + q·x + constant subject to G x <= h, A x = b and lb <= x <= ub.
 
     Parameters
@@ -111,7 +88,7 @@ class QP(_BlockSubsystem):
         return self._evaluate(np.array(x, np.float64), public)
 
 
-class PiecewiseLinear(_BlockSubsystem):
+class PiecewiseLinear(ConvexSubsystem):
     """Minimise max(slopes @ x + offsets) + ½ xᵀPx + q·x subject to G x <= h, A x = b, lb <= x <= ub.
 
     Parameters
@@ -178,6 +155,9 @@ class PiecewiseLinear(_BlockSubsystem):
     def evaluate(self, x: Vector, public: Vector) -> Reply | Infeasible:
         """The cost of `x` with its public variables set to `public`, if that is feasible."""
         return self._evaluate(np.append(x, 0.0), public)
+
+    def _hidden_terms(self, x: Vector) -> float:
+        return float((abs(self._slopes) @ np.abs(x[:-1]) + np.abs(self._offsets)).min())
 
     def _tightened(self, x: Vector) -> Vector:
         return np.append(x[:-1], (self._slopes @ x[:-1] + self._offsets).max() / self._unit)
@@ -262,7 +242,7 @@ def _hessian(given: Any, n: int, names: Names) -> tuple[Rows | None, Rows | None
         return P, finite_rows("P", root) if root.size <= _SMALL_ROOT * len(P.data) else None
     whole = _unpacked(P)
     identity = sp.eye_array(n) if sp.issparse(whole) else np.eye(n)
-    if not _definite(whole + _ROUNDING * np.abs(P.data).max() * identity, 0.0):
+    if not definite(whole + _ROUNDING * np.abs(P.data).max() * identity, 0.0):
         raise ValueError("P must be positive semidefinite, but has a negative eigenvalue")
     return P, None
 

@@ -5,13 +5,9 @@ state, and an answer never depends on an earlier request having reached the same
 keep them anywhere and replace lost ones from the originals.
 """
 
-import importlib
-import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
-from functools import cache
-from typing import Any, Protocol
+from typing import Protocol
 
 from ._agent import Agent, Outcome, Request
 
@@ -26,10 +22,8 @@ class Pool(Protocol):
         """Let go of the agents. Always called, once."""
 
 
-def open_pool(agents: Sequence[Agent], threads: int, client: Any, check_time: Callable[[], None]) -> Pool:
-    """The pool for a solve. It calls `check_time`, which raises when time is up, while it works."""
-    if client is not None:
-        return importlib.import_module("pricewise.cluster._subsystems").open_pool(client, agents, check_time)
+def local_pool(agents: Sequence[Agent], threads: int, check_time: Callable[[], None]) -> Pool:
+    """A pool in this process. It calls `check_time`, which raises when time is up, while it works."""
     if min(threads, len(agents)) > 1:
         return ThreadedPool(agents, threads, check_time)
     return SerialPool(agents, check_time)
@@ -91,33 +85,3 @@ class ThreadedPool:
 
     def close(self) -> None:
         self._executor.shutdown()
-
-
-class _BlasLimit:
-    """BLAS's thread count belongs to the process, so overlapping solves share one limit."""
-
-    lock = threading.Lock()
-    users = 0
-    limit: Any = None
-
-
-@cache
-def _blas() -> Any:
-    importlib.import_module("scipy.linalg")  # SciPy has a BLAS of its own, which must be loaded to be found
-    return importlib.import_module("threadpoolctl").ThreadpoolController()
-
-
-@contextmanager
-def one_blas_thread() -> Iterator[None]:
-    """Keep BLAS's threads from competing with a pool's, and from waking for small matrices."""
-    with _BlasLimit.lock:
-        if _BlasLimit.users == 0:
-            _BlasLimit.limit = _blas().limit(limits=1, user_api="blas")
-        _BlasLimit.users += 1
-    try:
-        yield
-    finally:
-        with _BlasLimit.lock:
-            _BlasLimit.users -= 1
-            if _BlasLimit.users == 0:
-                _BlasLimit.limit.restore_original_limits()

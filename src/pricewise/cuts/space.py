@@ -1,18 +1,14 @@
 """What the masters of a decomposition work on: a sum of convex pieces over a simple polyhedron."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from .._core.types import Indices, Mask, Vector
+from .._core.types import Indices, Vector
 from .._kernels import nets
-
-if TYPE_CHECKING:
-    from .cuts import CutModel
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +74,15 @@ class Space:
         """The nearest point of the polyhedron."""
         return np.maximum(self.tangent(point) + self._even_shares, self.lower)
 
+    def rounded(self, point: Vector, noise: Vector) -> Vector:
+        """The point with zero for what is within `noise` of it. The rest of a group make up its total."""
+        kept = np.where(np.abs(point) > noise, point, 0.0)
+        if not self.degree.any():
+            return kept
+        weights, short = self.sums @ np.abs(kept), self.totals - self.sums @ kept
+        shares = np.divide(short, weights, out=np.zeros(len(short)), where=weights > 0)
+        return kept + np.abs(kept) * np.append(shares, 0.0)[self.group]
+
     def gather(self, ports: Vector) -> Vector:
         """For each coordinate, the sum over the ports that show it."""
         out = np.empty(self.size)
@@ -93,36 +98,3 @@ class Space:
         from scipy.linalg import null_space
 
         return null_space(self.sums.toarray()) if len(self.totals) else np.eye(self.size)
-
-
-class Evaluation(NamedTuple):
-    """The pieces at one point. One that is not `inside` its domain gives a cutting plane instead.
-
-    That plane is ``values[i] + slope · (u - point) <= 0``, with the piece's part of `slopes`.
-    """
-
-    point: Vector
-    value: float  # inf unless every piece is inside
-    gradient: Vector  # a subgradient; if some piece is outside, the normal of a cutting plane
-    values: Vector
-    slopes: Vector  # for each port
-    inside: Mask
-    curvature: list[Vector] | None = None  # each piece's Hessian over its ports
-
-    @property
-    def finite(self) -> bool:
-        """Whether the point is in the domain."""
-        return self.value < math.inf
-
-
-class Oracle(Protocol):
-    """A function of a `Space`'s shape. Every evaluation is a round, and adds its cuts to the model."""
-
-    space: Space
-    model: "CutModel"
-
-    def evaluate(self, point: Vector, curvature: bool = False) -> Evaluation:
-        """Ask every piece."""
-
-    def floor(self) -> float:
-        """A value proved not to exceed the least one, or -inf."""

@@ -9,21 +9,24 @@ import numpy as np
 
 from .._core.checks import real_array
 from .._core.types import Mask, Vector
-from ..subsystems._convex import ConvexSubsystem
-from ..subsystems._flow import FlowSubsystem
-from ..subsystems._protocol import Answer, Infeasible, Reply, Unbounded, offers
+from ._convex import ConvexSubsystem
+from ._flow import FlowSubsystem
+from ._protocol import Answer, Infeasible, Reply, Unbounded, offers
+
+# A subsystem with fewer entries spends its time in Python, where threads only get in each other's way.
+_HEAVY = 5000
 
 
 class Request(NamedTuple):
     """The name of a subsystem's method, the vectors that vary, and whether to add the sensitivity.
 
-    If `loose`, a built-in subsystem reports a ray where only a huge bound would stop it.
+    If `relaxed`, a built-in subsystem reports a ray where only a limit that is far off would stop it.
     """
 
     question: str
     vectors: tuple[Vector, ...]
     sensitive: bool = False
-    loose: bool = False
+    relaxed: bool = False
 
 
 class Outcome(NamedTuple):
@@ -31,6 +34,7 @@ class Outcome(NamedTuple):
 
     answer: Answer | Exception
     sensitivity: Vector | None = None
+    stopped_short: bool = False  # whether a ray has ignored such a limit
 
 
 class Agent:
@@ -42,10 +46,8 @@ class Agent:
         self.subsystem = copy.copy(subsystem) if self.built_in else subsystem
         self._use, self._equal, self._all_on_nets = use, equal, all_on_nets
         self._dense_use: Vector | None = None
-        program = subsystem._program if isinstance(subsystem, ConvexSubsystem) else None
-        self.has_far_bounds = program is not None and program.without_far_bounds is not None
-        # Small subsystems spend their time in Python, where threads only get in each other's way.
-        self.heavy = program is not None and program.rows.size >= 5000
+        self._convex = isinstance(subsystem, ConvexSubsystem)
+        self.heavy = self._convex and len(subsystem._data.rows.data) >= _HEAVY
 
     def can(self, question: str) -> bool:
         """Whether the subsystem can be asked this."""
@@ -60,8 +62,8 @@ class Agent:
 
     def handle(self, request: Request) -> Outcome:
         """Answer a request. Exceptions are returned, so that the first in subsystem order is reported."""
-        if self.has_far_bounds:
-            self.subsystem._loose = request.loose
+        if self._convex:
+            self.subsystem._relax(request.relaxed)
         try:
             answer = self._ask(request.question, request.vectors)
             if not self.built_in:
@@ -70,7 +72,7 @@ class Agent:
                 return Outcome(answer, self._sensitivity())
         except Exception as error:
             return Outcome(error)
-        return Outcome(answer)
+        return Outcome(answer, None, self._convex and self.subsystem._stopped_short)
 
     def _ask(self, question: str, vectors: tuple[Vector, ...]) -> Any:
         subsystem, use = self.subsystem, self._use

@@ -1,0 +1,131 @@
+"""Packed blocks and their coupling as one program, so that the certificate is one compiled pass.
+
+Its rows are the blocks', then the resources, then one for each pin; its last variables are the nets' values.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._core.sparse import Rows, stack
+from .._core.types import Vector
+from ..qp.auxiliary import recession
+from ..qp.certificate import Certificate, descends, refutes
+from ..qp.program import Program, Question
+from ..subsystems._packed import Packed
+from ._coupling import Coupling
+from ._point import Point, Split
+from ._result import DescentRay, InfeasibleCoupling, InfeasibleSubsystem
+
+
+class Whole:
+    """Turns flat vectors into what they prove. It changes none of its arguments."""
+
+    def __init__(self, packed: Packed, coupling: Coupling, subsystems: Sequence[Any]) -> None:
+        self._packed, self._coupling, self._subsystems = packed, coupling, subsystems
+        self._rows, nets = len(packed.low), len(coupling.net_numbers)
+        width, free, level = len(packed.q) + nets, np.full(nets, math.inf), np.zeros(len(coupling.pinned))
+        low = np.concatenate([packed.low, np.where(coupling.equal, coupling.limit, -math.inf), level])
+        high = np.concatenate([packed.high, coupling.limit, level])
+        self._program = Program(
+            None if packed.P is None else _padded(packed.P, width, width),
+            stack([_padded(packed.rows, self._rows, width), self._coupling_rows(width)]),
+            low, high, np.concatenate([packed.lb, -free]), np.concatenate([packed.ub, free]),
+            moving=len(low) - self._rows,
+        )  # fmt: skip
+        q = np.concatenate([packed.q, np.zeros(nets)])
+        self._question = Question(q, np.abs(q), low, high)
+        self._conditions = Certificate(self._program).conditions
+
+    def _coupling_rows(self, width: int) -> Rows:
+        packed, coupling = self._packed, self._coupling
+        ports, pins = coupling.ports, len(coupling.limit) + np.arange(len(coupling.pinned))
+        rows = np.concatenate([np.repeat(coupling.dual.index, np.diff(ports.indptr)), pins])
+        columns = np.concatenate([packed.public[ports.indices], len(packed.q) + coupling.pin_net])
+        entries = np.concatenate([ports.data, np.full(len(pins), -1.0)])
+        count = coupling.dual.size
+        return _padded(sp.csr_array((entries, (rows, columns)), shape=(count, width)), count, width)
+
+    def solutions(
+        self, x: Vector, multipliers: Vector, prices: Vector
+    ) -> Iterator[tuple[Point, bool, float, Vector]]:
+        """A point, whether it is feasible, a bound and its prices: as given, then for an optimum of zero.
+
+        An interior point only nears zero, where the variables that cost and all multipliers are zero.
+        """
+        x, multipliers = self._with_nets(x), self._with_prices(multipliers, prices)
+        yield self._solution(x.copy(), multipliers)
+        x[(self._question.q != 0) | (self._program.diagonal > 0)] = 0
+        yield self._solution(x, np.zeros(len(multipliers)))
+
+    def _solution(self, x: Vector, multipliers: Vector) -> tuple[Point, bool, float, Vector]:
+        packed, question = self._packed, self._question
+        feasible = self._conditions.meet(question.low, question.high, x) <= 1
+        bound, owed = self._conditions.bound(*question, x, multipliers)
+        costs, scales = self._conditions.objectives(packed.starts, question.q, question.q_terms, x)
+        costs, scales = costs + packed.constants, scales + np.abs(packed.constants)
+        # Hidden variables only bound a cost, so the few subsystems that have them are asked what it is.
+        for i in np.flatnonzero(packed.shown < np.diff(packed.starts)).tolist() if feasible else ():
+            reply = self._subsystems[i]._reply(x[packed.starts[i] : packed.starts[i + 1]])
+            costs[i], scales[i] = reply.cost, reply.scale
+        point = Point(Split(x, packed.starts, packed.shown), x[packed.public], costs, scales, owed)
+        return point, feasible, bound + float(packed.constants.sum()), multipliers[self._rows :].copy()
+
+    def farkas(self, multipliers: Vector, prices: Vector) -> InfeasibleSubsystem | InfeasibleCoupling | None:
+        """What the multipliers prove with the costs left out: of one block if they can, or else of all."""
+        packed, (_, _, low, high) = self._packed, self._question
+        every, zero = self._with_prices(multipliers, prices), np.zeros(len(self._question.q))
+        question, own = Question(zero, zero, low, high), every.copy()
+        bounds = self._costless.check_blocks(packed.starts, packed.row_starts, question, zero.copy(), own)[
+            :, 3
+        ]
+        for i in np.flatnonzero(bounds > 0).tolist():
+            rows = slice(*packed.row_starts[i : i + 2])
+            if refutes(bounds[i], own[rows], low[rows], high[rows]):
+                return InfeasibleSubsystem(i)
+        found = self._costless.check(question, zero, every)
+        prices = found.multipliers[self._rows :]
+        if not (refutes(found.bound, found.multipliers, low, high) and prices.any()):
+            return None
+        length = np.abs(prices).max()
+        return InfeasibleCoupling(prices / length, float(found.bound / length))
+
+    def ray(self, direction: Vector) -> DescentRay | None:
+        """The direction as a proof, if the cost falls along it and it stays feasible."""
+        packed, direction = self._packed, self._with_nets(direction)
+        cone = recession(self._program, np.full(len(direction), math.inf))
+        if Certificate(cone).meet(cone.low, cone.high, direction) > 1 or not descends(
+            self._question, direction
+        ):
+            return None
+        shown = np.concatenate(list(Split(direction, packed.starts, packed.shown)))
+        length = np.abs(shown).max() or 1.0
+        slope = float(self._question.q @ direction / length)
+        return DescentRay(shown / length, np.r_[0, np.cumsum(packed.shown)], slope)
+
+    @cached_property
+    def _costless(self) -> Certificate:
+        program = self._program
+        return Certificate(Program(None, program.rows, program.low, program.high, program.lb, program.ub))
+
+    def _with_nets(self, x: Vector) -> Vector:
+        coupling, x = self._coupling, np.clip(x, self._packed.lb, self._packed.ub)
+        sums = np.bincount(
+            coupling.pin_net, x[self._packed.public[coupling.pinned]], len(coupling.net_numbers)
+        )
+        return np.concatenate([x, sums / np.maximum(coupling.dual.degree, 1)])
+
+    def _with_prices(self, multipliers: Vector, prices: Vector) -> Vector:
+        if multipliers.shape != (self._rows,):
+            raise ValueError(f"there must be a multiplier for each row ({self._rows})")
+        return np.concatenate([multipliers, self._coupling.dual.project(prices)])
+
+
+def _padded(matrix: Any, height: int, width: int) -> Rows:
+    """A CSR matrix with empty rows and columns added."""
+    starts = np.concatenate([matrix.indptr, np.full(height - matrix.shape[0], matrix.indptr[-1])])
+    return Rows(starts.astype(np.int32), np.asarray(matrix.indices, np.int32), matrix.data, (height, width))

@@ -1,0 +1,125 @@
+"""Units in which a program's entries and its x are near 1, since solvers' tolerances are absolute."""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._core.types import Indices, Mask, Vector
+from .._kernels.equilibration import balance
+from .cones import Cones
+from .program import Program, as_rows, finite_or_zero, largest, scaled
+
+# People write these where they mean no limit, so they say nothing of units until they are seen to bind.
+_HUGE_BOUND, _HUGE_END = 1e5, 1e9
+# A limit this many units away spoils a solver's precision, and seldom binds.
+_FAR = 5e5
+# A solver's x says little about a variable that it puts below this many units, or above the inverse.
+_RESOLVED = 1e-9
+
+
+class Scaling:
+    """A unit for each column, and what follows from those: the rows' factors and the scaled program."""
+
+    def __init__(self, program: Program, columns: Vector) -> None:
+        self._program, self.columns = program, _power_of_two(columns)
+        matrix = scaled(program.rows, np.ones(len(program.low)), self.columns)
+        tops = largest(matrix)
+        self.rows = 1 / _power_of_two(np.where(tops > 0, tops, 1.0))
+        self._mix = None
+        if count := program.cone_rows:
+            self.rows[:count] = 1
+            self._mix = Cones(program.cones).balance(matrix.csr()[:count], program.high[:count])
+
+    @cached_property
+    def program(self) -> Program:
+        """The program in these units."""
+        program, columns = self._program, self.columns
+        rows = scaled(program.rows, self.rows, columns)
+        if self._mix is not None:
+            count, matrix = program.cone_rows, rows.csr()
+            rows = as_rows(sp.vstack([self._mix @ matrix[:count], matrix[count:]], format="csr"))
+        P = program.P and scaled(program.P, columns, columns)
+        low, high = self.ends(program.low, program.high)
+        return replace(
+            program, P=P, rows=rows, low=low, high=high, lb=program.lb / columns, ub=program.ub / columns
+        )
+
+    def ends(self, low: Vector, high: Vector) -> tuple[Vector, Vector]:
+        """The rows' ends in these units."""
+        low, high = low * self.rows, high * self.rows
+        if self._mix is not None:
+            high[: self._mix.shape[0]] = self._mix @ high[: self._mix.shape[0]]
+        return low, high
+
+    def unscaled(self, x: Vector, multipliers: Vector) -> tuple[Vector, Vector]:
+        """A solution in the user's units."""
+        multipliers = multipliers * self.rows
+        if self._mix is not None:
+            multipliers[: self._mix.shape[0]] = multipliers[: self._mix.shape[0]] @ self._mix
+        return x * self.columns, multipliers
+
+    def near_ends(self, low: Vector, high: Vector) -> tuple[Vector, Vector]:
+        """The rows' ends, with those that are far off made infinite."""
+        far = _FAR / self.rows
+        far[: self._program.cone_rows] = math.inf
+        return _within(low, high, np.where(low == high, math.inf, far))
+
+    def near_bounds(self) -> tuple[Vector, Vector]:
+        """The bounds, with those that are far off made infinite."""
+        program = self._program
+        return _within(
+            program.lb, program.ub, np.where(program.lb == program.ub, math.inf, _FAR * self.columns)
+        )
+
+    def at(self, x: Vector) -> "Scaling":
+        """Units taken from a point. A variable that is as good as zero shrinks with the others."""
+        ratios = np.minimum(np.abs(x) / self.columns, 1 / _RESOLVED)
+        resolved = ratios > _RESOLVED
+        usual = min(float(np.median(ratios[resolved])), 1.0) if resolved.any() else math.sqrt(_RESOLVED)
+        return Scaling(self._program, self.columns * np.where(resolved, ratios, usual))
+
+
+def equilibrate(program: Program, huge_ends: bool) -> Scaling:
+    """Balance the matrix, and then size each connected part of it by the lower quartile of its ends."""
+    m, n = program.rows.shape
+    row_logs, logs, part = np.zeros(m), np.zeros(n), np.empty(n, np.int64)
+    balance(*program.rows[:3], row_logs, logs, part)
+    filled = np.flatnonzero(program.rows.indptr[1:] > program.rows.indptr[:-1])
+    row_parts = part[program.rows.indices[program.rows.indptr[filled]]]
+    low, high = program.low[filled], program.high[filled]
+    ends = np.concatenate([program.lb, program.ub, low, high])
+    limits = np.concatenate(
+        [-program.lb / _HUGE_BOUND, program.ub / _HUGE_BOUND, -low / _HUGE_END, high / _HUGE_END]
+    )
+    telling = finite_or_zero(ends) > 0
+    if not huge_ends:
+        telling &= (limits < 1) | np.concatenate([np.zeros(2 * n, bool), low == high, low == high])
+    sizes = (
+        np.log2(np.abs(ends[telling]))
+        - np.concatenate([logs, logs, row_logs[filled], row_logs[filled]])[telling]
+    )
+    shift, sized = _lower_quartiles(sizes, np.concatenate([part, part, row_parts, row_parts])[telling], n)
+    logs, sized = logs + shift[part], sized[part]
+    if sized.any() and not sized.all():
+        logs[~sized] += np.sort(logs[sized])[np.count_nonzero(sized) // 4]
+    return Scaling(program, np.exp2(logs))
+
+
+def _lower_quartiles(values: Vector, groups: Indices, count: int) -> tuple[Vector, Mask]:
+    members = np.bincount(groups, minlength=count)
+    quartiles, filled = np.zeros(count), members > 0
+    places = np.cumsum(members) - members + members // 4
+    quartiles[filled] = values[np.lexsort((values, groups))[places[filled]]]
+    return quartiles, filled
+
+
+def _within(low: Vector, high: Vector, far: Vector) -> tuple[Vector, Vector]:
+    return np.where(low > -far, low, -math.inf), np.where(high < far, high, math.inf)
+
+
+def _power_of_two(values: Vector) -> Vector:
+    """Scaling by these loses no bits."""
+    return np.exp2(np.rint(np.log2(values)))
