@@ -70,6 +70,8 @@ class Driver:
         if callback is not None and not callable(callback):
             raise TypeError(f"callback must be callable, not {type(callback).__name__}")
         self._callback = callback
+        # Someone looks at every iteration, so a method shows each to its judge even where that is dear.
+        self.watched = callback is not None or verbose
         self._table = _ProgressTable() if verbose else None
 
     def seconds_left(self) -> float:
