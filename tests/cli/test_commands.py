@@ -240,3 +240,39 @@ def test_as_a_process_whose_reader_goes_away(run):
         process.stdout.close()
         assert process.stderr.read() == b""
     assert process.returncode == 141
+
+
+def test_starved_and_unroutable_flows_are_in_the_report(run):
+    Path("links.csv").write_text("source,target,capacity\nA,B,10\nB,C,0\nD,A,1e-9\n")
+    many = "".join(f"f{k},A,B\n" for k in range(11))
+    Path("flows.csv").write_text(f"flow,source,target\n{many}backup,A,C\ntrickle,D,A\nreturn,B,A\n")
+    code, out, err = run(RATES)
+    starved, unroutable = out.split("Starved flows (1 of 14")[1].split("Unroutable flows (1 ")
+    assert "backup" in starved and "B -> C has no capacity" in starved and "return" in unroutable
+    assert code == 1 and "--two-way" in err
+    assert strict_json(run(f"{RATES} --json")[1])["flows"][-1]["rate"] == 0
+    assert "Unroutable pairs: 6 of 12" in run("rates links.csv")[1]
+    Path("flows.csv").write_text("source,target,min_rate\nA,B,\nB,A,1\n")
+    assert "line 3: there is no route from node 'B'" in run(RATES)[2]
+
+
+def test_max_min(run):
+    Path("flows.csv").write_text(
+        "flow,source,target,weight,max_rate\nlong,A,C,2,\nleft,A,B,1,\nright,B,C,1,0.5\n"
+    )
+    code, out, _ = run(f"{RATES} --max-min --json --output out --plot p.svg --save s.npz")
+    flows = [(flow["rate"], flow["bottleneck"]) for flow in strict_json(out)["flows"]]
+    assert code == 0 and flows == [(2, "A -> B"), (1, "A -> B"), (0.5, None)]
+    assert pw.io.load_result("s.npz").x.tolist() == [2, 1, 0.5]
+    assert "Bottlenecks (1 of 2 are full)" in run(f"{RATES} --max-min")[1]
+    assert "takes no --alpha" in run(f"{RATES} --max-min --alpha 2")[2]
+
+
+def test_own_headers_for_two_tables(run):
+    Path("links.csv").write_text(samples.LINKS.replace("source,target,capacity", "Von,Nach,Speed"))
+    Path("flows.csv").write_text(samples.FLOWS.replace("source", "Sender"))
+    mapped = f"{RATES} --column source=Von --column target=Nach --column source=Sender"
+    assert "headers found are 'Von', 'Nach', 'Speed'; map yours with --column source=" in run(RATES)[2]
+    assert "--column capacity=" in run(mapped)[2]
+    assert run(f"{mapped} --column capacity=Speed")[::2] == (0, "")
+    assert "did you mean 'Speed'" in run(f"{mapped} --capacity 1 --column capacity=Sped")[2]

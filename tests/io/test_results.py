@@ -173,7 +173,7 @@ def npy(array, **header):
 @pytest.mark.parametrize(
     ("member", "change", "cause"),
     [
-        ("result.json", lambda old: json.dumps(json.loads(old) | {"version": 2}), "version 2.*upgrade"),
+        ("result.json", lambda old: json.dumps(json.loads(old) | {"version": 3}), "version 3.*upgrade"),
         ("result.json", lambda old: old[:50], "damaged"),
         ("result.json", lambda old: "[" * 100_000, "damaged"),
         ("0.npy", lambda old: npy(np.array([{}], object)), "damaged"),

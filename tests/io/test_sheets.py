@@ -159,6 +159,7 @@ def test_the_size_limit_holds_after_unpacking_too(write, monkeypatch, pack):
 
 
 names = st.text("aB09 ,;|\"'#=é東\t", min_size=1, max_size=6).map(lambda text: " ".join(f"{text}.".split()))
+names = names.filter(lambda name: not name.startswith("'="))  # how a spreadsheet keeps a formula as text
 
 
 @given(

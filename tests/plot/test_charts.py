@@ -3,6 +3,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+import pricewise as pw
 from pricewise import plot
 
 
@@ -42,3 +43,17 @@ def test_the_largest_final_prices_are_named():
     assert [line.get_ydata().tolist() for line in ax.lines] == [[9, 1], [0, 3], [0, -2]]
     with pytest.raises(ValueError, match="one name for each price"):
         plot.prices([[1, 2]], names=["a"])
+
+
+def test_labelled_runs_are_compared():
+    problem = pw.gallery.fat_tree(4, 20).problem()
+    runs = {"_fast": problem.solve(), "slow": problem.solve("subgradient", step=0.01, max_iter=9)}
+    _, gaps = pw.plot.convergence(runs)
+    assert [text.get_text() for text in gaps.get_legend().get_texts()] == list(runs)
+    assert [len(line.get_xdata()) for line in gaps.lines] == [run.iterations for run in runs.values()]
+    assert len({line.get_color() for line in gaps.lines}) == 2
+    _, gaps = pw.plot.convergence(list(runs.values()), by="seconds")
+    assert gaps.get_legend().get_texts()[1].get_text() == "subgradient"
+    assert gaps.lines[1].get_xdata().tolist() == runs["slow"].history["seconds"].tolist()
+    with pytest.raises(TypeError, match="mapping from labels"):
+        pw.plot.convergence({"a": 1})

@@ -66,3 +66,34 @@ def test_a_ring_is_laid_out_as_a_circle():
     placed = complete(np.full((12, 2), np.nan), np.arange(12), np.roll(np.arange(12), 1))
     radius = np.hypot(*(placed - placed.mean(axis=0)).T)
     assert np.ptp(radius) < 0.02 * radius.mean()
+
+
+def arrows(ax):
+    return [np.sign(np.subtract(note.xy, note.xyann)).tolist() for note in ax.texts if note.arrow_patch]
+
+
+@pytest.mark.parametrize("ends", [([0], [1]), ([1], [0])])
+def test_an_arrow_points_the_way_that_the_flow_goes(ends):
+    problem = pw.NetworkFlow(*ends, [-4, 4], pw.costs.Quadratic(1))
+    ax = pw.plot.network(problem, problem.solve(), positions={0: (0, 0), 1: (200, 0)})
+    assert arrows(ax) == [[-1, 0]]
+
+
+def red(ax):
+    return {ends for ends, (_, colour) in drawn(ax).items() if colour[0] > 4 * colour[1]}
+
+
+def test_a_problem_with_no_solution_shows_its_certificate():
+    places = {0: (0, 0), 1: (200, 0), 2: (200, 200)}
+    problem = pw.NetworkFlow([0, 1], [1, 2], [4, 0, -4], pw.costs.Linear(1), upper=[5, 2])
+    ax = pw.plot.network(problem, problem.solve(), positions=places)
+    assert red(ax) == {(200, 0, 200, 200)} and ax.get_title().startswith("infeasible")
+    graph = nx.DiGraph([(0, 1, {"capacity": 1}), (1, 2, {"capacity": 9})])
+    result = pw.RateControl.from_graph(graph, [(0, 2)], min_rate=2).solve()
+    assert red(pw.plot.network(graph, result, positions=places)) == {(0, 0, 200, 0)}
+
+
+def test_an_unfinished_solve_says_so():
+    network = pw.io.read_network("topohub:sndlib/polska", capacity=1)
+    result = pw.io.read_rates(network).solve(max_iter=1)
+    assert pw.plot.network(network, result).get_title() == "iteration_limit: not proved optimal"

@@ -15,6 +15,7 @@ examples:
   pricewise rates links.csv flows.csv --two-way --output answer --plot network.png
   pricewise flow problem.min --json
   pricewise blocks model.lp --dec model.dec
+  pricewise scenarios model.cor --sample 500
 
 Each command has its own --help.
 {EXIT_CODES}"""

@@ -27,6 +27,8 @@ class Job:
         ``draw(result, axes)``, in place of the picture of the network.
     status : callable
         Shows a text on the terminal's status line, during `solve`.
+    complete : bool
+        False if some of the input could not be part of the problem, so that no answer is a success.
     """
 
     problem: Any
@@ -38,6 +40,7 @@ class Job:
     solve: Callable[..., Result] | None = None
     draw: Callable[[Any, Any], object] | None = None
     status: Callable[[str], object] = str
+    complete: bool = True
 
 
 class Command(NamedTuple):

@@ -67,13 +67,15 @@ def write_outputs(options: Namespace, job: Job, result: Result) -> list[Path]:
 def _draw(job: Job, result: Result, path: Path) -> None:
     figure = require("matplotlib.figure", "plot").Figure(figsize=(12, 7), layout="constrained")
     figure.suptitle(printable(f"{job.describe(result)}: {result.status}"), parse_math=False, usetex=False)
-    left, right = figure.subfigures(1, 2, width_ratios=(2, 1))
+    left = figure
+    if len(result.history.get("gap", ())):
+        left, right = figure.subfigures(1, 2, width_ratios=(2, 1))
+        plot.convergence(result, axes=right.subplots(2, sharex=True))
     if job.draw is not None:
         job.draw(result, left.subplots())
     elif job.network is None:
         plot.prices(job.price_trail, names=job.problem.price_names, ax=left.subplots())
     else:
         plot.network(job.network, result, positions=job.positions, ax=left.subplots())
-    plot.convergence(result, axes=right.subplots(2, sharex=True))
     with require("matplotlib", "plot").rc_context({"svg.fonttype": "none"}):
         write_whole({path: lambda file: figure.savefig(file, format=path.suffix[1:].lower(), dpi=130)})

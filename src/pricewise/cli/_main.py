@@ -78,7 +78,9 @@ def _run(options: Namespace) -> int:
     if written and not options.json:
         print("\n" + line_for(f"Wrote {', '.join(map(str, written))}", sys.stdout))
     sys.stdout.flush()
-    return OPTIMAL if result.success else INTERRUPTED if result.status == Status.STOPPED else NOT_SOLVED
+    if result.status == Status.STOPPED:
+        return INTERRUPTED
+    return OPTIMAL if result.success and job.complete else NOT_SOLVED
 
 
 @contextlib.contextmanager

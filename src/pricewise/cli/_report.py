@@ -23,7 +23,8 @@ def summary(job: Job, result: Result) -> list[str]:
     rows = result._summary()
     if result.success:
         del rows["message"]
-    rows["time"] = f"{result.seconds:.3g} s ({count(result.iterations, 'iteration')} of {result.method})"
+    work = f"{count(result.iterations, 'iteration')} of " * bool(result.history) + result.method
+    rows["time"] = f"{result.seconds:.3g} s ({work})"
     del rows["work"]
     lines = [job.describe(result), "", *(f"{name:<10} {text}" for name, text in rows.items())]
     if result.feasible and result.status not in (Status.INFEASIBLE, Status.UNBOUNDED):

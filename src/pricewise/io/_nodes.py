@@ -16,17 +16,21 @@ from ._text import notice, quoted
 _NODE_WORDS = ("node", "node id", "node name", "id", "name", "router", "site", "bus", "zone", "city")
 
 
-def _end(*words: str, last: tuple[str, ...]) -> tuple[str, ...]:
-    return (*words, *(f"{word} {node}" for word in words for node in _NODE_WORDS), *last)
+def _headers(words: str, last: str) -> tuple[str, ...]:
+    ends = words.split()
+    return (*ends, *(f"{end} {node}" for end in ends for node in _NODE_WORDS), *last.split())
 
 
 ENDS = {
-    "source": _end("source", "from", "src", "tail", "origin", "start", "init",
-                   last=("node from", "node a", "a node", "a end", "site a", "node 1", "bus 0", "o zone id", "u")),
-    "target": _end("target", "to", "dst", "head", "destination", "dest", "sink", "end", "term",
-                   last=("node to", "node b", "node z", "b node", "z node", "b end", "z end", "site b",
-                         "site z", "node 2", "bus 1", "d zone id", "v")),
-}  # fmt: skip
+    "source": _headers(
+        "source from src tail origin start init",
+        "node_from node_a a_node a_end site_a node_1 bus_0 o_zone_id u",
+    ),
+    "target": _headers(
+        "target to dst head destination dest sink end term",
+        "node_to node_b node_z b_node z_node b_end z_end site_b site_z node_2 bus_1 d_zone_id v",
+    ),
+}
 NODE = {"node": ("name", "id", "node id", "node name", "site", "bus", "city")}
 PLACES = {"x": ("longitude", "lon", "lng", "long"), "y": ("latitude", "lat")}
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._core.checks import real_number
-from .._core.types import Indices, Vector
+from .._core.types import Indices, Mask, Vector
 from ..rates import RateControl
 from ..rates._routing import (
     Hops,
@@ -78,31 +78,32 @@ def read_rates(
     ------
     InputError
     """
-    alpha = real_number("alpha", alpha, least=0)
-    limits: dict[str, Any] = {}
     with user_columns(columns) as own:
         dialect: Any = {"encoding": encoding, "decimal": decimal, "columns": own}
         if not isinstance(network, Network):
             network = read_network(network, **dialect)
-        if flows is None:
-            routes, names, weight = _implied_flows(network)
-        else:
-            numeric, titles = ("weight", "demand", "min_rate", "max_rate"), ["flow", "demand", "traffic"]
-            sheet = Sheet(
-                flows,
-                FLOW_COLUMNS,
-                [list(ENDS), ["route"]],
-                numeric,
-                title=titles,
-                matrix="demand",
-                **dialect,
-            )
-            weight, limits = _weights(sheet), _rate_limits(sheet, network)
-            routes, names = _listed_flows(sheet, network, limits["max_rate"])
-    utility = AlphaFair(alpha, weight)
-    return RateControl(
-        routes, network.capacity, utility, link_names=network.link_names, flow_names=names, **limits
-    )
+        return route_flows(network, flows, alpha, dialect)[0]
+
+
+def route_flows(
+    network: Network, flows: TableLike, alpha: float, dialect: Any, *, keep_unroutable: bool = False
+) -> tuple[RateControl, Indices]:
+    """The problem, and the flows that have no route. Those are refused, or else kept at a rate of 0."""
+    alpha = real_number("alpha", alpha, least=0)
+    limits: dict[str, Any] = {}
+    if flows is None:
+        routes, names, weight = _implied_flows(network)
+        unroutable: Indices = np.empty(0, np.int64)
+    else:
+        numeric, titles = ("weight", "demand", "min_rate", "max_rate"), ["flow", "demand", "traffic"]
+        required = [list(ENDS), ["route"]]
+        sheet = Sheet(flows, FLOW_COLUMNS, required, numeric, title=titles, matrix="demand", **dialect)
+        weight, limits = _weights(sheet), _rate_limits(sheet, network)
+        optional = keep_unroutable & (limits["min_rate"] == 0)
+        routes, names, unroutable = _listed_flows(sheet, network, limits["max_rate"], optional)
+        limits["max_rate"][unroutable] = 0
+    labels: Any = {"link_names": network.link_names, "flow_names": names}
+    return RateControl(routes, network.capacity, AlphaFair(alpha, weight), **labels, **limits), unroutable
 
 
 def _shortest(network: Network, sources: Indices, targets: Indices) -> Any:
@@ -149,7 +150,10 @@ def _rate_limits(sheet: Sheet, network: Network) -> dict[str, Vector]:
     return {"min_rate": low, "max_rate": high}
 
 
-def _listed_flows(sheet: Sheet, network: Network, max_rate: Vector) -> tuple[Any, tuple[Hashable, ...]]:
+def _listed_flows(
+    sheet: Sheet, network: Network, max_rate: Vector, optional: Mask
+) -> tuple[Any, tuple[Hashable, ...], Indices]:
+    """The routes, the names, and the flows with no route, which must be `optional`."""
     texts = sheet.names("route", required=False)
     explicit = np.fromiter(map(bool, texts), bool, len(texts)) if any(texts) else np.zeros(len(texts), bool)
     cells = {end: sheet.coded(end) for end in ENDS}
@@ -163,17 +167,30 @@ def _listed_flows(sheet: Sheet, network: Network, max_rate: Vector) -> tuple[Any
     pieces = []
     if explicit.any():
         pieces.append(explicit_routes(sheet, network, index, texts, sources, targets))
-    free = np.flatnonzero(~explicit)
+    free, unroutable = np.flatnonzero(~explicit), np.empty(0, np.int64)
     try:
         pieces.append((free, _shortest(network, sources[free], targets[free])))
     except NoRoute as error:
         hint = "; links are one-way unless --two-way is given" * bool((network._reverse < 0).all())
-        sheet.fail(free[error.flows[0]], f"{error}{hint}")
+        unroutable = free[error.flows]
+        if len(unroutable) == len(sheet) or not optional[unroutable].all():
+            row = unroutable[np.argmin(optional[unroutable])]
+            ends = (quoted(network.node_names[nodes[row]]) for nodes in (sources, targets))
+            more = f", nor for {len(unroutable) - 1:,} more of the flows" * (len(unroutable) > 1)
+            sheet.fail(row, "there is no route from node {} to node {}".format(*ends) + more + hint)
+        notice(
+            sheet.path,
+            f"{len(unroutable):,} of the {len(sheet):,} flows have no route, and get nothing{hint}",
+        )
+        # A route from a node to itself has no links.
+        ends_at = targets.copy()
+        ends_at[unroutable] = sources[unroutable]
+        pieces.append((free, _shortest(network, sources[free], ends_at[free])))
 
     names = own_or_pair_names(
         sheet.distinct_names("flow", required=False), network.node_names, sources, targets
     )
-    return join_routes(pieces, len(network.tail)), names
+    return join_routes(pieces, len(network.tail)), names, unroutable
 
 
 def node_index(network: Network, used: set[str]) -> dict[str, int]:

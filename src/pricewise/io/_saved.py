@@ -1,26 +1,30 @@
 """Results on disk: a zip of NumPy arrays with one JSON description, and no pickle."""
 
 import dataclasses
+import inspect
 import json
 import math
 import os
 import zipfile
 import zlib
 from collections.abc import Mapping
+from functools import cached_property
 from itertools import chain
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, BinaryIO
 
 import numpy as np
+import scipy.sparse as sp
 
 from .._core.result import Result, Status
+from .._core.sparse import compressed
 from .._core.types import Table
 from ._output import write_whole
 from ._text import InputError, PathLike
 
 FORMAT = "pricewise result"
-VERSION = 1
+VERSION = 2  # the first with sparse matrices; a file that has none is still written as version 1
 MOST_UNPACKED = 4 << 30
 
 _DESCRIPTION = "result.json"
@@ -50,8 +54,10 @@ def save_result(result: Result, path: PathLike) -> None:
     if not isinstance(result, Result):
         raise TypeError(f"result must be a Result, not {type(result).__name__}")
     arrays: list[Any] = []
-    fields = {name: _encode(value, arrays) for name, value in vars(result).items() if name[0] != "_"}
-    description = {"format": FORMAT, "version": VERSION, "fields": fields}
+    public = _public_fields(result)
+    fields = {name: _encode(value, arrays) for name, value in public.items()}
+    version = VERSION if any(map(sp.issparse, public.values())) else 1
+    description = {"format": FORMAT, "version": version, "fields": fields}
     text = json.dumps(description | {"tables": _encode(result.tables(), arrays)}, allow_nan=False)
 
     def write(file: BinaryIO) -> None:
@@ -62,6 +68,18 @@ def save_result(result: Result, path: PathLike) -> None:
                     np.lib.format.write_array(member, array, version=(1, 0), allow_pickle=False)
 
     write_whole({Path(path): write})
+
+
+def _public_fields(result: Result) -> dict[str, Any]:
+    """The fields, and those that are worked out on request where this result has them."""
+    lazy = [
+        name for name, _ in inspect.getmembers(type(result), lambda each: isinstance(each, cached_property))
+    ]
+    return {
+        name: getattr(result, name)
+        for name in [*vars(result), *lazy]
+        if name[0] != "_" and hasattr(result, name)
+    }
 
 
 def load_result(path: PathLike) -> Result:
@@ -83,8 +101,8 @@ def load_result(path: PathLike) -> Result:
             description = json.loads(archive.read(_DESCRIPTION))
             if description["format"] != FORMAT:
                 raise ValueError("another format")
-            if description["version"] != VERSION:
-                cause = f"has format version {description['version']!r}, and this pricewise reads {VERSION}"
+            if description["version"] not in range(1, VERSION + 1):
+                cause = f"has format version {description['version']!r}, and this reads up to {VERSION}"
                 raise InputError(path, f"{cause}; upgrade pricewise")
             decoder = _Decoder(archive)
             fields = {name: decoder.decode(value) for name, value in description["fields"].items()}
@@ -117,6 +135,9 @@ def _encode(value: Any, arrays: list[Any]) -> Any:
     if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
         arrays.append(value)
         return {"array": len(arrays) - 1}
+    if sp.issparse(value):
+        matrix = value.tocsc()
+        return {"columns": _encode((matrix.data, matrix.indices, matrix.indptr, matrix.shape), arrays)}
     if isinstance(value, list | np.ndarray):
         return {"list": _encode(tuple(value), arrays)}
     if isinstance(value, Mapping):
@@ -151,6 +172,9 @@ class _Decoder:
         ((tag, inner),) = value.items()
         if tag == "array":
             return self._array(f"{inner}.npy")
+        if tag == "columns":
+            *parts, shape = self.decode(inner)
+            return compressed("a matrix", sp.csc_array(tuple(parts), shape=shape))
         if tag == "object":
             return SimpleNamespace(**{name: self.decode(item) for name, item in inner.items()})
         return {"float": float, "list": list, "mapping": dict}[tag](self.decode(inner))

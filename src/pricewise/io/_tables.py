@@ -45,7 +45,7 @@ def _plain_cells(cells: list[Any]) -> list[Any]:
 
 
 def _plain(cell: Any) -> Any:
-    if isinstance(cell, str | int | float):
+    if cell is None or isinstance(cell, str | int | float):
         return cell
     return cell.item() if isinstance(cell, np.number) else name_text(cell)
 
@@ -124,7 +124,7 @@ def to_graph(result: Result, graph: Any) -> Any:
     Parameters
     ----------
     result : Result
-        Of rate control or of a network flow.
+        Of rate control, routing or a network flow.
     graph : NetworkX graph or Network
         The graph that the problem was made from; it is not changed. An undirected edge becomes two
         edges, since the two directions differ, unless it carries one signed flow. A `Network` becomes a
@@ -137,7 +137,7 @@ def to_graph(result: Result, graph: Any) -> Any:
     tables = result.tables()
     links = tables.get("links", tables.get("arcs"))
     if links is None:
-        raise ValueError("result must be of rate control or of a network flow")
+        raise ValueError("result must be of rate control, routing or a network flow")
     if isinstance(graph, Network):
         directed, edges = _network_graph(graph)
     else:

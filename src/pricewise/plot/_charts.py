@@ -5,44 +5,81 @@ from typing import Any
 
 import numpy as np
 
-from .._core.checks import real_array, whole_number
+from .._core.checks import choice, real_array, whole_number
 from .._core.names import name_text
 from .._core.result import Progress, Result
 from ._canvas import legend, matplotlib, new_axes, tidy
 
+_MOST_MARKED = 60  # iterations; more markers would run together
+_LOGARITHMIC_FROM = 20  # times the shortest run's iterations, which would be squeezed into a corner
 
-def convergence(result: Result, *, axes: Sequence[Any] | None = None) -> tuple[Any, Any]:
-    """Draw the objective and the bound by iteration, and below them the gap on a logarithmic scale.
+
+def convergence(
+    result: Result | Mapping[Hashable, Result] | Sequence[Result],
+    *,
+    by: str = "iteration",
+    axes: Sequence[Any] | None = None,
+) -> tuple[Any, Any]:
+    """Draw the objective and the bound as a solve goes on, and below them the gap on a logarithmic scale.
 
     Parameters
     ----------
-    result : Result
+    result : Result, or mapping from label to Result
+        Several runs get a colour each, with their bounds dashed. In a list they are labelled by method.
+    by : {"iteration", "seconds"}
     axes : pair of matplotlib Axes, optional
 
     Returns
     -------
     tuple of two Axes
     """
+    runs, timed = _labelled(result), choice("by", by, ("iteration", "seconds")) == "seconds"
+    alone = not isinstance(result, Mapping | Sequence)
     upper, lower = new_axes((6, 5), nrows=2, sharex=True) if axes is None else axes
-    objective, bound, gap = (_finite(result.history[key]) for key in ("objective", "bound", "gap"))
-    steps = np.arange(1, len(gap) + 1)
-    style: dict[str, Any] = {"marker": "o" if len(steps) <= 60 else "", "markersize": 3.5}
-    lines = upper.plot(steps, objective, **style) + upper.plot(steps, bound, **style)
+    longest = max(len(run.history["gap"]) for _, run in runs)
+    style: dict[str, Any] = {"marker": "o" if longest <= _MOST_MARKED else "", "markersize": 3.5}
+    gaps, values = [], []
+    for k, (_, run) in enumerate(runs):
+        objective, bound, gap = (_finite(run.history[key]) for key in ("objective", "bound", "gap"))
+        steps = run.history["seconds"] if timed else np.arange(1, len(gap) + 1)
+        colours = ("C0", "C1", "C2") if alone else (f"C{k}",) * 3
+        lines = upper.plot(steps, objective, color=colours[0], **style)
+        lines += upper.plot(steps, bound, color=colours[1], linestyle="-" if alone else "--", **style)
+        # A logarithmic scale has no place for a gap of zero, so it is drawn at the rounding level.
+        gaps += lower.plot(steps, np.maximum(np.abs(gap), np.finfo(float).eps), color=colours[2], **style)
+        values.append(np.column_stack([objective, bound]))
+    if not alone:
+        lines = [matplotlib("lines").Line2D([], [], color="0.3", linestyle=dashes) for dashes in ("-", "--")]
+        legend(lower, gaps, [name_text(label) for label, _ in runs])
     legend(upper, lines, ["best feasible objective", "dual bound"])
     upper.set_ylabel("value")
-    _ignore_wild_start(upper, np.column_stack([objective, bound]))
-
-    # A logarithmic scale has no place for a gap of zero, so it is drawn at the rounding level.
-    lower.plot(steps, np.maximum(np.abs(gap), np.finfo(float).eps), color="C2", **style)
-    if np.isnan(gap).all():
+    _ignore_wild_start(upper, *values)
+    if all(np.isnan(line.get_ydata()).all() for line in gaps):
         lower.text(0.5, 0.5, "no finite gap", ha="center", color="0.4", transform=lower.transAxes)
         lower.set_yticks([])
     else:
         lower.set_yscale("log")
-    lower.set(xlabel="iteration", ylabel="relative gap")
+    lower.set(xlabel=by, ylabel="relative gap")
     for ax in (upper, lower):
-        _count_iterations(ax, len(steps))
+        tidy(ax)
+        if longest > _LOGARITHMIC_FROM * max(1, min(map(len, values))):
+            ax.set_xscale("log")
+        elif not timed:
+            _count_iterations(ax, longest)
     return upper, lower
+
+
+def _labelled(result: Any) -> list[tuple[Hashable, Result]]:
+    if isinstance(result, Mapping):
+        runs = list(result.items())
+    else:
+        runs = [
+            (getattr(run, "method", ""), run)
+            for run in (result if isinstance(result, Sequence) else [result])
+        ]
+    if not runs or not all("gap" in getattr(run, "history", ()) for _, run in runs):
+        raise TypeError("result must be the Result of an iterative solve, or a mapping from labels to such")
+    return runs
 
 
 def prices(
@@ -147,9 +184,9 @@ def _count_iterations(ax: Any, count: int) -> None:
     tidy(ax)
 
 
-def _ignore_wild_start(ax: Any, values: Any) -> None:
+def _ignore_wild_start(ax: Any, *runs: Any) -> None:
     """The first rows of values can be orders of magnitude off, and would flatten all the rest to a line."""
-    later = values[len(values) // 5 :]
+    values, later = np.concatenate(runs), np.concatenate([run[len(run) // 5 :] for run in runs])
     later = later[~np.isnan(later)]
     span = np.ptp(later) if len(later) else 0
     if span > 1e-3 * np.abs(later).max(initial=0) and np.nanmax(values) - np.nanmin(values) > 10 * span:

@@ -1,19 +1,22 @@
 """The network, with load as width and price as colour."""
 
+import textwrap
 from collections.abc import Hashable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._core.names import as_list, is_edge, printable
-from .._core.result import Result
+from .._core.result import Result, Status
 from .._core.types import Indices, Vector
 from ..rates._routing import earlier_equals
 from ._canvas import PLAIN, legend, matplotlib, new_axes
 from ._layout import complete
 
 _MOST_LABELLED = 80
-_FREE = "#c3c9d1"
+_MOST_ARROWS = 300
+_FREE, _FAULT = "#c3c9d1", "#d62728"
+_NO_FLOW = 1e-6  # of the greatest
 _COORDINATES = (("Longitude", "Latitude"), ("longitude", "latitude"), ("x", "y"))
 
 
@@ -36,7 +39,8 @@ def network(
 
     For rate control, a link's width is its load and its colour is its price; links with no price are grey.
     For a network flow, an arc's width is its flow and a node's colour is its price. Where links run both
-    ways, each keeps to its own right, as traffic on a road does.
+    ways, each keeps to its own right, as traffic on a road does. An arrow shows the way that a flow goes.
+    A problem with no solution shows its certificate in red: the cut, the cycle or the overloaded links.
 
     Parameters
     ----------
@@ -73,24 +77,29 @@ def network(
     dots = ax.scatter(
         *points.T, s=(2.2 * widest) ** 2, c="white", edgecolors="0.2", linewidths=widest / 4, zorder=3
     )
-    if "links" in tables:
-        amount, key = np.nan_to_num(links["load"], posinf=1).clip(0, 1), ["idle", "half full", "full"]
-        price = np.nan_to_num(links["price"], posinf=0)
+    if result.status in (Status.INFEASIBLE, Status.UNBOUNDED):
+        amount, colours, order = _mark_certificate(ax, result, dots, len(shape.tail), len(points))
+    elif "links" in tables:
+        amount = np.nan_to_num(links["load"], posinf=1).clip(0, 1)
+        price = np.nan_to_num(links.get("price", 0 * amount), posinf=0)
         colours, order = _link_colours(ax, price, amount), np.lexsort((amount, price))
+        _width_key(ax, widest, ["idle", "half full", "full"])
     else:
-        flow = np.abs(np.nan_to_num(links["flow"]))
-        most = flow.max(initial=0) or 1
-        amount, key = flow / most, ["no flow", f"{most / 2:,.5g}", f"{most:,.5g}"]
-        colours = matplotlib("colors").to_rgba_array(["#dfe3e8", "#44546a"])[(amount > 1e-6).astype(int)]
-        order = np.argsort(amount)
+        flow = np.nan_to_num(links["flow"])
+        most = np.abs(flow).max(initial=0) or 1
+        amount, against = np.abs(flow) / most, flow < -_NO_FLOW * most
+        tail, head = np.where(against, [shape.head, shape.tail], [shape.tail, shape.head])
+        shape, order = shape._replace(tail=tail, head=head), np.argsort(amount)
+        colours = matplotlib("colors").to_rgba_array(["#dfe3e8", "#44546a"])[(amount > _NO_FLOW).astype(int)]
         dots.set(array=tables["nodes"]["potential"], cmap="plasma_r", sizes=1.5 * dots.get_sizes())
         _colour_bar(ax, dots, "node price")
-    thinnest = widest / 7
+        _width_key(ax, widest, ["no flow", f"{most / 2:,.5g}", f"{most:,.5g}"])
     unit = _point_size(ax, points)
-    _draw_links(ax, points, shape, thinnest + (widest - thinnest) * amount, colours, order, unit)
-    line = matplotlib("lines").Line2D
-    samples = [line([], [], color="0.45", linewidth=width) for width in np.linspace(thinnest, widest, 3)]
-    legend(ax, samples, key, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=3)
+    _draw_links(ax, points, shape, _widths(amount, widest), colours, order, unit)
+    if not (result.success or ax.get_title()):
+        ax.set_title(
+            f"{result.status}: {'not proved optimal' if result.feasible else 'not feasible'}", color=_FAULT
+        )
     ax.set_aspect("equal", adjustable="datalim")
     ax.margins(0.06)
     ax.autoscale_view()
@@ -98,6 +107,41 @@ def network(
     if labels or (labels is None and len(points) <= _MOST_LABELLED):
         _name_nodes(ax, points, shape, widest, unit)
     return ax
+
+
+def _widths(amount: Vector, widest: float) -> Vector:
+    return widest * (1 + 6 * amount) / 7
+
+
+def _width_key(ax: Any, widest: float, texts: list[str]) -> None:
+    line = matplotlib("lines").Line2D
+    samples = [line([], [], color="0.45", linewidth=width) for width in _widths(np.linspace(0, 1, 3), widest)]
+    legend(ax, samples, texts, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=3)
+
+
+def _mark_certificate(
+    ax: Any, result: Result, dots: Any, links: int, nodes: int
+) -> tuple[Vector, Any, Indices]:
+    """Colour the nodes that prove there is no solution, and give the links' amounts, colours and order."""
+    proof, marked, inside = result.certificate, np.zeros(links, int), np.zeros(nodes, int)
+    at = np.asarray(getattr(proof, "arcs", getattr(proof, "links", ())), int)
+    marked[at], inside[np.asarray(getattr(proof, "nodes", ()), int)] = 1, 1
+    colour, line = matplotlib("colors").to_rgba_array, matplotlib("lines").Line2D
+    dots.set_facecolors(colour(["white", _FAULT])[inside])
+    what = (
+        "cycle"
+        if result.status == Status.UNBOUNDED
+        else "cut"
+        if hasattr(proof, "nodes")
+        else "overloaded links"
+    )
+    key = {what: line([], [], color=_FAULT, linewidth=3)} if marked.any() else {}
+    if inside.any():
+        key["nodes on one side of the cut"] = line([], [], color=_FAULT, marker="o", linestyle="")
+    legend(ax, list(key.values()), list(key), loc="upper center", bbox_to_anchor=(0.5, 0), ncols=2)
+    title = textwrap.fill(printable(f"{result.status}: {result.message}"), 80, max_lines=3)
+    ax.set_title(title, color=_FAULT, fontsize="medium", **PLAIN)
+    return 0.1 + 0.7 * marked, colour([_FREE, _FAULT])[marked], np.argsort(marked, kind="stable")
 
 
 def _link_shape(graph: Any, names: list[Any]) -> _Shape:
@@ -186,7 +230,7 @@ def _draw_links(
     order = order[(tail != head)[order]]
     lines = matplotlib("collections").LineCollection
     ax.add_collection(lines(curves[order], linewidths=widths[order], colors=colours[order]))
-    if len(order) <= 300:
+    if len(order) <= _MOST_ARROWS:
         for link in order[~two_way[order]]:
             middle, step = curves[link, curves.shape[1] // 2], 0.01 * run[link]
             style = {
