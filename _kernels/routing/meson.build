@@ -1,6 +1,8 @@
 kernels += {
+  'equalise': files('equalise.pyx'),
   'path_sums': files('path_sums.pyx'),
   'path_trees': files('path_trees.pyx'),
+  'swaps': files('swaps.pyx'),
 }
 subdir('capacity')
 subdir('planning')

@@ -11,12 +11,15 @@ from .._core.result import Status
 from ._judge import RoutingJudge
 from ._model import Model
 from ._network import Network
+from ._projection import gradient_projection
 from ._result import RoutingResult, Unlimited, Unreachable, routing_result
 from ._warm import Start
 
 Method: TypeAlias = Callable[[Model, RoutingJudge, Start | None, Callable[[], None]], Steps]
 
-METHODS: dict[str, Method] = {}
+METHODS: dict[str, Method] = {
+    "gradient-projection": gradient_projection,
+}
 
 
 def chosen_method(model: Model) -> str:

@@ -1,0 +1,212 @@
+"""Gauss-Seidel sweeps of Newton steps over groups of swaps, which equalise the prices of paths in use.
+
+The steps are those of Jayakrishnan, Tsai, Prashker and Rajadhyaksha (1994). Coming back more often to the
+groups that waste the most follows Xie, Nie and Liu (2018).
+"""
+
+import numpy as np
+
+cimport cython
+from libc.math cimport INFINITY, fabs, pow
+from libc.stdint cimport int64_t
+
+from common.costs cimport LINEAR, POWER, curvature, slope
+from common.hints cimport keep_scalar
+
+cdef enum:
+    # A kind beyond the costs': minus a marginal utility k (x / c)^-p, for a row (0, k, c, p).
+    ELASTIC = 5
+    QUARTIC = 6  # the standard road, or a constant time, with nothing added
+    MOST_HALVINGS = 60
+
+# Under this share of its scale, a power's curvature is taken as there. At zero it may be infinite.
+cdef double NEAR_ZERO = 1e-12
+# A difference of prices under this share of their sum is rounding.
+cdef double NOISE = 2e-16
+
+cdef struct Link:
+    double traffic, bend
+    double free, delay, reach  # of a quartic: price = free + delay (traffic × reach)⁴
+    int kind
+
+
+@cython.final
+cdef class Equaliser:
+    """Moves the rates `x` in place, along the groups of some `Swaps`, from the links' `traffic`.
+
+    A link's price is the slope of its `kind` and `shape` up to `top`, and goes on from there in a straight
+    line. Past its `knee` it rises by `stiffness` more for each unit.
+    """
+
+    cdef const int64_t[::1] first_entry, first_member
+    cdef const int[::1] entries, one, other
+    cdef const double[::1] sizes, offsets, top, knee, stiffness
+    cdef const double[:, ::1] shape
+    cdef double[::1] x
+    cdef double[::1] signed_prices  # each link's price and its negative, as the entries index them
+    cdef unsigned char[::1] memory
+    cdef Link* links
+    cdef double[::1] waste
+    cdef int[::1] focus
+    cdef Py_ssize_t focused
+    cdef bint plain
+
+    def __init__(
+        self, swaps, double[::1] x, const double[::1] traffic, const signed char[::1] kind,
+        const double[:, ::1] shape, const double[::1] top, const double[::1] knee,
+        const double[::1] stiffness,
+    ):
+        cdef Py_ssize_t l, count = kind.shape[0]
+        cdef Link* link
+        self.first_entry, self.entries, self.sizes = swaps.first_entry, swaps.entries, swaps.sizes
+        self.first_member, self.one, self.other = swaps.first_member, swaps.one, swaps.other
+        self.offsets, self.x, self.shape = swaps.offsets, x, shape
+        self.top, self.knee, self.stiffness, self.plain = top, knee, stiffness, self.sizes is None
+        self.waste, self.focus = np.empty(self.offsets.shape[0]), np.empty(self.offsets.shape[0], np.int32)
+        self.signed_prices, self.memory = np.empty(2 * count + 1), np.empty((count + 1) * sizeof(Link), np.uint8)
+        self.links = <Link*>&self.memory[0]
+        for l in range(count):
+            link = &self.links[l]
+            link.kind, link.free, link.delay, link.reach = kind[l], shape[l, 0], 0, 0
+            if top[l] == INFINITY and knee[l] == INFINITY:
+                if kind[l] == POWER and shape[l, 3] == 5:
+                    link.kind, link.delay, link.reach = QUARTIC, shape[l, 1], 1 / shape[l, 2]
+                elif kind[l] == LINEAR:
+                    link.kind = QUARTIC
+            self.load(l, traffic[l])
+
+    cdef inline void load(self, Py_ssize_t l, double traffic) noexcept nogil:
+        cdef Link* link = &self.links[l]
+        cdef double ratio, cubic, price
+        link.traffic = traffic
+        if link.kind == QUARTIC:
+            ratio = max(traffic, 0.0) * link.reach
+            cubic = link.delay * ratio * (ratio * ratio)
+            price, link.bend = link.free + cubic * ratio, 4 * link.reach * cubic
+        else:
+            price = self.any_price(l, link)
+        self.signed_prices[2 * l], self.signed_prices[2 * l + 1] = price, -price
+
+    cdef double any_price(self, Py_ssize_t l, Link* link) noexcept nogil:
+        cdef const double* s = &self.shape[l, 0]
+        cdef double price, inside = min(max(link.traffic, 0.0), self.top[l])
+        if link.kind == ELASTIC:
+            inside = max(inside, NEAR_ZERO * s[2])
+            price = -s[1] * (s[2] / inside if s[3] == 1 else pow(s[2] / inside, s[3]))
+            link.bend = -s[3] * price / inside
+            return price
+        price = slope(link.kind, s, inside)
+        if link.kind != POWER:
+            link.bend = curvature(link.kind, s, inside)
+        elif inside > NEAR_ZERO * s[2] and price - s[0] > 1e-8 * price:
+            link.bend = (s[3] - 1) * (price - s[0]) / inside  # spares a second power
+        else:
+            link.bend = curvature(POWER, s, max(inside, NEAR_ZERO * s[2]))
+        if link.traffic > inside:
+            price += link.bend * (link.traffic - inside)
+        if link.traffic > self.knee[l]:
+            price += self.stiffness[l] * (link.traffic - self.knee[l])
+            link.bend += self.stiffness[l]
+        return price
+
+    cdef inline double saving(self, Py_ssize_t g) noexcept nogil:
+        """The price of the group's `one` paths less that of its `other` paths."""
+        cdef Py_ssize_t k = self.first_entry[g], stop = self.first_entry[g + 1]
+        cdef const double* prices = &self.signed_prices[0]
+        cdef const int* entries = &self.entries[0]
+        cdef double even = self.offsets[g], odd = 0
+        if not self.plain:
+            for k in range(self.first_entry[g], stop):
+                even += self.sizes[k] * prices[entries[k]]
+            return even
+        while k + 1 < stop:
+            even += prices[entries[k]]
+            odd += prices[entries[k + 1]]
+            k += 2
+            keep_scalar()
+        return even + odd + (prices[entries[k]] if k < stop else 0)
+
+    cdef inline double shift(self, Py_ssize_t g, double amount) noexcept nogil:
+        """Move traffic from the links of `one` to those of `other`, and return the saving that is left."""
+        cdef Py_ssize_t k
+        cdef int entry
+        cdef double left = self.offsets[g], size = 1
+        cdef double changes[2]
+        changes[0], changes[1] = -amount, amount
+        for k in range(self.first_entry[g], self.first_entry[g + 1]):
+            entry = self.entries[k]
+            if not self.plain:
+                size = self.sizes[k]
+            self.load(entry >> 1, self.links[entry >> 1].traffic + size * changes[entry & 1])
+            left += size * self.signed_prices[entry]
+        return left
+
+    cdef double step(self, Py_ssize_t g, double stride) noexcept nogil:
+        """A Newton step of one group, times `stride`. Returns what the group was wasting."""
+        cdef double saving = self.saving(g), movable = 0, bend = 0, level = 0, size = 1, amount, left, part
+        cdef const int* dear = &self.one[0] if saving > 0 else &self.other[0]
+        cdef const int* cheap = &self.other[0] if saving > 0 else &self.one[0]
+        cdef double sign = 1 if saving > 0 else -1
+        cdef Py_ssize_t k, m
+        for m in range(self.first_member[g], self.first_member[g + 1]):
+            movable += self.x[dear[m]]
+        if movable == 0:
+            return 0
+        for k in range(self.first_entry[g], self.first_entry[g + 1]):
+            if not self.plain:
+                size = self.sizes[k]
+            bend += size * size * self.links[self.entries[k] >> 1].bend
+            level += size * fabs(self.signed_prices[self.entries[k]])
+            keep_scalar()
+        saving = fabs(saving)
+        if not saving > NOISE * level:
+            return 0
+        amount = movable if stride * saving >= bend * movable else stride * saving / bend
+        left = sign * self.shift(g, sign * amount)
+        for k in range(MOST_HALVINGS):
+            if left >= -0.95 * saving - 100 * NOISE * level:
+                break
+            amount /= 2
+            left = sign * self.shift(g, -sign * amount)
+        # Members move one after another, so that few demands are left split.
+        if amount == movable:
+            amount = INFINITY
+        for m in range(self.first_member[g], self.first_member[g + 1]):
+            part = min(amount, self.x[dear[m]])
+            self.x[dear[m]] -= part
+            self.x[cheap[m]] += part
+            amount -= part
+            if amount == 0:
+                break
+        return saving * movable
+
+    def sweep(self, double stride, double share):
+        """Step every group, and return their waste. Those with over `share` of the mean become the focus."""
+        cdef Py_ssize_t g, wasteful = 0
+        cdef double total = 0
+        with nogil:
+            for g in range(self.waste.shape[0]):
+                self.waste[g] = self.step(g, stride)
+                total += self.waste[g]
+                wasteful += self.waste[g] > 0
+            self.focused = 0
+            for g in range(self.waste.shape[0]):
+                self.focus[self.focused] = g
+                self.focused += self.waste[g] * wasteful > share * total
+        return total
+
+    def revisit(self, int times, double stride):
+        """Step the groups in focus a number of times."""
+        cdef Py_ssize_t i
+        with nogil:
+            for _ in range(times):
+                for i in range(self.focused):
+                    self.step(self.focus[i], stride)
+
+    def traffic(self):
+        """What each link carries now."""
+        cdef Py_ssize_t l
+        cdef double[::1] out = np.empty(self.shape.shape[0])
+        for l in range(out.shape[0]):
+            out[l] = max(self.links[l].traffic, 0.0)
+        return np.asarray(out)
