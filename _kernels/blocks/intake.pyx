@@ -223,7 +223,8 @@ def ports(list uses, const int64_t[::1] pinned, const int64_t[::1] offsets):
 
     Gives the four parts of the matrix, where each subsystem starts, a mask of the pins, and the resources.
     """
-    cdef Py_ssize_t count = len(offsets) - 1, rows = len(pinned), entries = len(pinned), pin = 0, height, i, r, k
+    cdef Py_ssize_t count = len(offsets) - 1, rows = len(pinned), entries = len(pinned), pin = 0
+    cdef Py_ssize_t height, i, r, k
     cdef const int32_t* starts
     cdef const int32_t* columns
     for indptr, _, _, (height, _) in uses:

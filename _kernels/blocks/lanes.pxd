@@ -1,0 +1,42 @@
+# Short vectors of doubles, which Cython takes for numbers. Without GNU vector types there is one lane.
+#
+# Code that is fused over `real` serves one block with doubles, or several of one pattern with a lane each.
+# Products are never fused with sums, so every processor gives the same bits.
+
+cdef extern from *:
+    """
+    #include <math.h>
+    #ifdef __GNUC__
+    #pragma GCC diagnostic ignored "-Wpsabi"
+    #define PW_LANES 4
+    typedef double pw_lanes __attribute__((vector_size(8 * PW_LANES), aligned(8), may_alias));
+    typedef long long pw_mask __attribute__((vector_size(8 * PW_LANES)));
+    #define PW_SPREAD(a) ((double)(a) - (pw_lanes){0})
+    #define PW_WHERE(mask, a) ((pw_lanes)((pw_mask)(mask) & (pw_mask)(a)))
+    #define PW_ABS(a) PW_WHERE(~(pw_mask)PW_SPREAD(-0.0), a)
+    #define PW_ABOVE(a, b, c) PW_WHERE((a) > (b), c)
+    #define PW_UNLESS_ABOVE(a, b, c) PW_WHERE(~((a) > (b)), c)
+    #define PW_PICK(a, b, c, d) ((pw_lanes)((pw_mask)PW_ABOVE(a, b, c) | (pw_mask)PW_UNLESS_ABOVE(a, b, d)))
+    #else
+    #define PW_LANES 1
+    typedef double pw_lanes;
+    #define PW_SPREAD(a) ((double)(a))
+    #define PW_ABS(a) fabs(a)
+    #define PW_ABOVE(a, b, c) ((a) > (b) ? (c) : 0.0)
+    #define PW_PICK(a, b, c, d) ((a) > (b) ? (c) : (d))
+    #endif
+    #define PW_MAX(a, b) PW_PICK(a, b, a, b)
+    """
+    ctypedef long double lanes "pw_lanes"
+    enum:
+        LANES "PW_LANES"
+    lanes spread "PW_SPREAD"(double a) noexcept nogil
+    lanes absolute "PW_ABS"(lanes a) noexcept nogil
+    lanes greater "PW_MAX"(lanes a, lanes b) noexcept nogil
+    # c where a > b, and elsewhere 0, or d.
+    lanes if_above "PW_ABOVE"(lanes a, lanes b, lanes c) noexcept nogil
+    lanes pick "PW_PICK"(lanes a, lanes b, lanes c, lanes d) noexcept nogil
+
+ctypedef fused real:
+    double
+    lanes

@@ -1,0 +1,16 @@
+from typing import Any
+
+from .._core.types import Vector
+
+def padded_count(count: int) -> int: ...
+def split_diagonal(indptr: Any, indices: Any, data: Vector) -> tuple[Vector, tuple[Any, Any, Vector]]: ...
+
+class Components:
+    patterns: Any
+    ends: Any
+    packs: Any
+    slots: Any
+    values: Vector
+    borders: Any
+    def __init__(self, sets: list[Any], variables: int, nodes: int, master: int) -> None: ...
+    def schur_pattern(self) -> tuple[Any, Any]: ...

@@ -1,0 +1,3 @@
+from typing import Any
+
+def analyse(patterns: Any, ends: Any, threads: int) -> tuple[Any, Any]: ...

@@ -1,0 +1,149 @@
+"""The Newton system of coupled blocks: each is factored alone, and the master solves their Schur complement.
+
+This is the scheme of Gondzio and Grothey's OOPS. The matrix is made quasi-definite by a proximal term at the
+current point (Friedlander and Orban, 2012), so that any order of pivots will do.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ..._kernels.start import typical
+from ...masters.interior_point import Direction, Linearisation
+from ._nodes import Blocks, Master
+
+# Sweeps of Sinkhorn's scaling. Two undo the units of single rows and columns, and more save no iteration.
+_SWEEPS = 2
+# Units are the mean of the sizes within 4^7 of this quantile, which is low since outliers are mostly large.
+_QUANTILE, _SPAN = 0.1, 7
+# What every slack and multiplier starts with, in those units, beyond their mean.
+_LEAST_START = 0.1
+# The proximal term begins at its most, and follows this share of μ down.
+_MOST_REGULARISATION, _REGULARISATION_OVER_MU = 1e-8, 1e-3
+# A pivot is at least this share of the terms that cancel in it: a few roundings.
+_PIVOT_NOISE = 1e-15
+# An error that has grown this much, or a μ this small, has left the digits of a double behind.
+_DIVERGED, _LEAST_MU = 1e12, 1e-40
+
+
+@dataclass(frozen=True)
+class Care:
+    """How much speed is given up for accuracy."""
+
+    least_regularisation: float = 1e-9
+    refinements: int = 0
+    bold: bool = True  # start as if no outlying penalty were paid
+
+
+class Figures(NamedTuple):
+    """What a pass reports, in the method's own units; see fields.pxd."""
+
+    products: float
+    objective: float
+    doubt: float
+    by_primal: float
+    by_dual: float
+    by_both: float
+    primal_error: float
+    dual_error: float
+    primal_fall: float
+    dual_fall: float
+
+
+class BlockSystem:
+    """A `NewtonSystem`. `blocks` may be a stand-in for those on a cluster, and `show` is its `report`.
+
+    Attributes
+    ----------
+    here : Figures
+        Of the current point.
+    money : float
+        The user's cost for a unit of the objective.
+    refinements : int
+        Steps of iterative refinement for each corrector.
+    """
+
+    def __init__(
+        self, blocks: Blocks, master: Master, care: Care, show: Callable[["BlockSystem"], Mapping[str, float]]
+    ) -> None:
+        self.blocks, self.master, self._care, self._show = blocks, master, care, show
+        self.refinements, self._regularisation = care.refinements, _MOST_REGULARISATION
+        self._least_error = math.inf
+        unit, price = self._equilibrate()
+        self.money = unit * price
+        self._bounds = master.begin(unit, price) + blocks.begin(unit, price, master.scale)
+        self._start()
+
+    def _equilibrate(self) -> tuple[float, float]:
+        """Scale the matrix, and find the usual size of a variable and of a price."""
+        blocks, master = self.blocks, self.master
+        for rows in (True, False) * _SWEEPS:
+            master.weigh(blocks.weigh(master.scale, rows), rows)
+        bound, huge, cost, curvature = (
+            typical(each, _QUANTILE, _SPAN) for each in blocks.sizes() + master.sizes()
+        )
+        unit = bound or (curvature and cost / curvature) or min(huge, 1.0) or 1.0
+        return unit, max(cost, curvature * unit * (not cost)) or unit
+
+    def _start(self) -> None:
+        self._factor(0.0, 0.0)
+        self.direction(0.0, 0.0)
+        self.master.move(1.0, 1.0)
+        self.blocks.move(1.0, 1.0)
+        slacks, duals, near, plain = (self.blocks.spread() + self.master.spread()).tolist()
+        margins = slacks / max(near, 1) + _LEAST_START, duals / max(plain, 1) + _LEAST_START
+        self.master.centre(*margins, self._care.bold)
+        self.blocks.centre(*margins, self._care.bold)
+        self._factor(0.0, 0.0)
+
+    def _factor(self, primal: float, dual: float) -> None:
+        """The blocks step and factor in one pass, to spare the memory another."""
+        blocks, master, rule = self.blocks, self.master, (self._regularisation, _PIVOT_NOISE)
+        message = blocks.factor(master.point, primal, dual, *rule)
+        self.here = Figures._make(master.factor(message, 0.0, 0.0, *rule).tolist())
+        self._aimed = True  # at the predictor
+
+    @property
+    def mu(self) -> float:
+        """The mean product of slack and multiplier."""
+        return self.here.products / max(self._bounds, 1)
+
+    def factor(self) -> Linearisation | None:
+        here, mu = self.here, self.mu
+        error = here.products + here.doubt + here.primal_error + here.dual_error
+        self._least_error = min(self._least_error, error)
+        if not error <= _DIVERGED * self._least_error or 0 < mu < _LEAST_MU:
+            return None
+        wanted = min(_REGULARISATION_OVER_MU * mu, _MOST_REGULARISATION)
+        self._regularisation = max(wanted, self._care.least_regularisation)
+        return Linearisation(mu, error)
+
+    def direction(self, target: float, correction: float) -> Direction:
+        blocks, master = self.blocks, self.master
+        refinements = 0 if self._aimed and self._bounds else self.refinements
+        for turn in range(1 + refinements):
+            if not self._aimed:
+                master.aim(
+                    blocks.aim(master.step, target, correction, turn > 0), target, correction, turn > 0
+                )
+            own, self._aimed = master.solve(master.solved).tolist(), False
+            theirs = blocks.solve(master.solved).tolist()
+        return self._reach(Figures._make(own), Figures._make(theirs))
+
+    def _reach(self, one: Figures, other: Figures) -> Direction:
+        primal, dual = max(one.primal_fall, other.primal_fall), max(one.dual_fall, other.dual_fall)
+        a, b = 1 / max(primal, 1.0), 1 / max(dual, 1.0)
+        change = a * (one.by_primal + other.by_primal + b * (one.by_both + other.by_both))
+        after = self.here.products + change + b * (one.by_dual + other.by_dual)
+        return Direction(
+            1 / primal if primal else math.inf, 1 / dual if dual else math.inf, after / max(self._bounds, 1)
+        )
+
+    def move(self, primal: float, dual: float) -> bool:
+        self.master.move(primal, dual)
+        self._factor(primal, dual)
+        return math.isfinite(sum(self.here))
+
+    def report(self) -> Mapping[str, float]:
+        return self._show(self)
