@@ -9,7 +9,7 @@ from distributed import Client
 
 import pricewise as pw
 from bench.harness import Timing, duration, figure, least_time, measure, speedup
-from pricewise.cluster._crew import Crew
+from pricewise.cluster._workers import Workers
 from tests.cluster.cases import Buyer, check_log_rates, check_market, compute, market
 from tests.cluster.clusters import Cluster
 
@@ -86,18 +86,18 @@ class Meter:
     """Times each round of the last solve."""
 
     def __init__(self, monkeypatch):
-        ask = Crew.ask
+        ask = Workers.ask
 
-        def metered(crew, pieces, letter):
-            if crew is not self.crew:
-                self.crew, self.times = crew, []
+        def metered(workers, pieces, message):
+            if workers is not self.workers:
+                self.workers, self.times = workers, []
             start = time.perf_counter()
-            replies = ask(crew, pieces, letter)
+            replies = ask(workers, pieces, message)
             self.times.append(time.perf_counter() - start)
             return replies
 
-        self.crew = None
-        monkeypatch.setattr(Crew, "ask", metered)
+        self.workers = None
+        monkeypatch.setattr(Workers, "ask", metered)
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
-kernels += {
-  'filling': files('filling.pyx'),
-  'responses': files('responses.pyx'),
-  'routes': files('routes.pyx'),
-}
+foreach name : [
+  'clearing', 'ellpack', 'filling', 'partners', 'price_step', 'relaxation', 'responses', 'row_editing', 'rows',
+  'slicing',
+]
+  kernels += {name: files(name + '.pyx')}
+endforeach

@@ -8,33 +8,34 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pricewise as pw
+from pricewise._kernels.clearing import clear_together
 from pricewise.cluster import _problem, _rates
-from pricewise.cluster._clearing import filling_prices, waves
+from pricewise.cluster._actor import Actor, version
 from pricewise.cluster._cutting import cut, edges
-from pricewise.cluster._host import Host, version
+from pricewise.cluster._rates import waves
 from pricewise.rates._matrix import as_scipy
 from tests.cluster.cases import check_log_rates, untidy
 
 
 class Staged:
-    """Stands in for the crew, and passes as the client. `event(self)` comes before each shard's turn."""
+    """Stands in for the workers, and passes as the client. `event(self)` comes before each shard's turn."""
 
     def __init__(self, count, event=None):
-        self.count, self.event, self.host = count, event, Host(version(), 1)
+        self.count, self.event, self.actor = count, event, Actor(version(), 1)
         self.turns, self.sent, self.received = 0, [], []
 
-    def workers(self):
+    def available(self):
         return range(self.count)
 
-    def ask(self, pieces, letter):
+    def ask(self, pieces, message):
         replies = {}
         for self.piece in pieces:
             self.turns += 1
             if self.event:
                 self.event(self)
-            message = letter([self.piece], [] if self.piece in self.host.held else [self.piece])
-            reply = self.host._call(message)
-            self.sent.append(len(message))
+            sent = message([self.piece], [] if self.piece in self.actor.held else [self.piece])
+            reply = self.actor._call(sent)
+            self.sent.append(len(sent))
             self.received.append(len(reply))
             if isinstance(value := pickle.loads(reply), Exception):
                 raise value
@@ -49,12 +50,12 @@ class Staged:
 def staged():
     with pytest.MonkeyPatch.context() as patch:
         for module in (_rates, _problem):
-            patch.setattr(module, "Crew", lambda client: client)
+            patch.setattr(module, "Workers", lambda client: client)
         yield
 
 
-def forget(crew):
-    crew.host.held.clear()
+def forget(workers):
+    workers.actor.held.clear()
 
 
 def same_bits(one, other):
@@ -78,16 +79,16 @@ def test_shards_agree_with_one_process(seed):
 @given(st.integers(0, 10_000), st.integers(1, 30))
 def test_cuts_partition_the_routes(seed, count):
     problem = untidy(seed)
-    starts = edges(problem._network, count)
+    starts = edges(problem._instance, count)
     assert 1 <= len(starts) - 1 <= count
-    pieces = [as_scipy(cut(problem._network, *starts[k : k + 2]).rows) for k in range(len(starts) - 1)]
+    pieces = [as_scipy(cut(problem._instance, *starts[k : k + 2]).rows) for k in range(len(starts) - 1)]
     assert all(piece.shape[1] for piece in pieces)
     np.testing.assert_array_equal(np.hstack([piece.toarray() for piece in pieces]), problem.routes.toarray())
 
 
 def test_cuts_balance_the_work():
     paths = [range(96)] * 10 + [[0]] * 200
-    assert edges(pw.RateControl.from_paths(paths, np.ones(96))._network, 2) == [0, 10, 210]
+    assert edges(pw.RateControl.from_paths(paths, np.ones(96))._instance, 2) == [0, 10, 210]
 
 
 @pytest.mark.parametrize(
@@ -130,21 +131,21 @@ def test_filling_prices_against_the_closed_form(start):
         rates = (prices + elsewhere) ** -0.125
         return rates, rates / (8 * (prices + elsewhere))
 
-    prices = filling_prices(probe, spare, np.full(4, float(start)))
+    clear_together(probe, spare, prices := np.full(4, float(start)), 8)
     np.testing.assert_allclose(probe(prices)[0], [1e-3, 0.5, 100, 1], rtol=1e-2)
     assert prices[3] == 0
 
 
 def test_the_record_for_rebuilding_does_not_grow():
-    crew = Staged(2, forget)
-    pw.gallery.random_routes(400).problem().solve("subgradient", step=1e-3, max_iter=60, client=crew)
-    assert max(crew.sent) < 1.5 * max(crew.sent[:50])
+    workers = Staged(2, forget)
+    pw.gallery.random_routes(400).problem().solve("subgradient", step=1e-3, max_iter=60, client=workers)
+    assert max(workers.sent) < 1.5 * max(workers.sent[:50])
 
 
 def test_only_the_answer_has_the_size_of_the_flows():
-    data, crew = pw.gallery.fat_tree(2, 20_000), Staged(2)
-    check_log_rates(data, data.problem().solve(client=crew))
-    assert max(crew.sent[2:] + crew.received[:-2]) < 2000 < 8 * 9000 < crew.received[-1]
+    data, workers = pw.gallery.fat_tree(2, 20_000), Staged(2)
+    check_log_rates(data, data.problem().solve(client=workers))
+    assert max(workers.sent[2:] + workers.received[:-2]) < 2000 < 8 * 9000 < workers.received[-1]
 
 
 def test_ctrl_c_at_any_turn_leaves_a_true_answer():
@@ -153,8 +154,8 @@ def test_ctrl_c_at_any_turn_leaves_a_true_answer():
     best, stopped = problem.solve(client=whole).objective, 0
     for turn in range(5, whole.turns - 1):
 
-        def interrupt(crew, turn=turn):
-            if crew.turns == turn:
+        def interrupt(workers, turn=turn):
+            if workers.turns == turn:
                 raise KeyboardInterrupt
 
         result = problem.solve(client=Staged(2, interrupt))
@@ -171,7 +172,7 @@ def test_a_custom_utility_with_args_is_not_padded():
         lambda x, a: a * np.log(x), lambda x, a: a / x, lambda x, a: -a / x**2, args=[[1, 2, 3, 4]]
     )
     problem = pw.RateControl(np.ones((1, 4)), 10, custom)
-    assert cut(problem._network, 1, 3).terms.parts[0].family == problem._network.terms.parts[0].family
+    assert cut(problem._instance, 1, 3).terms.parts[0].family == problem._instance.terms.parts[0].family
     np.testing.assert_allclose(problem.solve(client=Staged(3)).x, [1, 2, 3, 4], rtol=1e-6)
 
 
@@ -247,4 +248,4 @@ def test_bad_arguments(build, shards, error, text):
 
 def test_releases_must_match():
     with pytest.raises(ValueError, match=r"the client has pricewise 0\.0 but a worker has"):
-        Host("0.0", 1)
+        Actor("0.0", 1)

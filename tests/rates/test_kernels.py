@@ -7,8 +7,12 @@ from numpy.testing import assert_allclose
 from scipy.optimize import nnls
 
 import pricewise as pw
+from pricewise._kernels.ellpack import Ellpack
+from pricewise._kernels.partners import couplings, find_partners
+from pricewise._kernels.price_step import PriceStep
+from pricewise._kernels.relaxation import Relaxation
 from pricewise._kernels.responses import PowerFamily, growth_since
-from pricewise._kernels.routes import Lanes, PriceStep, Relaxation, by_length, couplings, find_partners
+from pricewise._kernels.row_editing import by_length
 from pricewise.kernels import Routes, rate_responses
 from pricewise.rates._matrix import routing_rows
 from pricewise.utilities import AlphaFair, Log, Quadratic
@@ -74,9 +78,9 @@ def test_products_over_some_rows(flows, per_flow, weighted):
     assert_allclose(on_flows, part.T @ per_link)
     rows.scatter(chosen, per_link, on_flows, 2, True)
     assert_allclose(on_flows, part.T.multiply(per_link).max(axis=1).toarray().ravel())
-    lanes = Lanes(rows, chosen, 2)
-    lanes.set_slopes(per_flow * 1e80, 1e80, 1e-90)
-    lanes.product(per_link * 1e-90, on_links)
+    layout = Ellpack(rows, chosen, 2)
+    layout.set_slopes(per_flow * 1e80, 1e80, 1e-90)
+    layout.product(per_link * 1e-90, on_links)
     assert_allclose(on_links, 1e-10 * (part @ (per_flow * (part.T @ per_link))), rtol=1e-5)
 
 
@@ -90,27 +94,27 @@ def test_the_price_step_solves_its_bounded_model(way, weighted):
     rows, links = routing_rows(sp.csr_array(matrix)), np.arange(12)
     slopes, prices, capacity = rng.uniform(0.5, 1, 60), np.full(12, 0.1), np.full(12, 10.0)
     hessian, traffic = matrix * slopes @ matrix.T, capacity + rng.uniform(-4, 2, 12)
-    lanes, step, curvature = Lanes(rows, links, 1), PriceStep(capacity, 1), hessian.diagonal().copy()
-    lanes.set_slopes(slopes)
+    layout, step, curvature = Ellpack(rows, links, 1), PriceStep(capacity, 1), hessian.diagonal().copy()
+    layout.set_slopes(slopes)
     step.begin(prices, traffic, curvature, 0.0, 0.0, 1e-10, 1e-10, 1e-14)
     if way.startswith("relaxed"):
-        relaxation, diagonal = Relaxation(rows, links, 1), np.empty(12)
-        assert not relaxation.linearise(slopes * np.geomspace(1, 1e-20, 60), 1.0, diagonal)
-        assert relaxation.linearise(slopes, 1.0, diagonal)
-        assert_allclose(diagonal, curvature, rtol=1e-6)
+        assert Relaxation(rows, links, slopes * np.geomspace(1, 1e-20, 60), 1).linearise() is None
+        relaxation = Relaxation(rows, links, slopes, 1)
+        assert_allclose(relaxation.linearise(), curvature, rtol=1e-6)
         relaxation.begin(step, 0.1)
         for _ in range(100 if way == "relaxed" else 2):
             relaxation.sweep()
             relaxation.polish()
         relaxation.finish(step)
+        step.resume()
     if way == "paired":
         partner, coupling = np.full(12, -2, np.int32), np.empty(12)
-        find_partners(lanes, rows, links, slopes, curvature, partner)
+        find_partners(rows, links, *layout.arrays[:3], slopes, curvature, partner, 1)
         couplings(rows, links, partner, slopes, coupling, 1)
         assert partner[0] == 1
         assert_allclose(coupling, np.where(partner >= 0, hessian[links, partner], 0))
         step.pair(partner, coupling)
-    assert way == "relaxed" or step.iterate(lanes, 500)
+    assert way == "relaxed" or step.iterate(layout.product, 500)
     trial = np.empty(12)
     step.trial(1.0, trial)
     root = np.linalg.cholesky(hessian)

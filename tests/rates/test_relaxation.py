@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pricewise as pw
-from pricewise.rates._flows import Flows
+from pricewise.rates import _model
 from tests.rates.reference import Case, assert_optimal
 
 
@@ -38,7 +38,7 @@ def test_sparse_networks_meet_the_optimality_conditions(seed):
 def test_relaxation_takes_fewer_passes_to_the_same_rates(monkeypatch):
     problem = pw.gallery.random_routes(20_000).problem()
     relaxed = problem.solve()
-    monkeypatch.setattr(Flows, "relaxation", lambda self, links: None)
+    monkeypatch.setattr(_model, "FEW_FLOWS", 0)
     conjugate = problem.solve()
     np.testing.assert_allclose(relaxed.x, conjugate.x, rtol=1e-5)
     assert relaxed.history["products"].sum() < 0.7 * conjugate.history["products"].sum()

@@ -55,7 +55,7 @@ def test_custom_in_any_units_and_with_bounds(unit):
     ("functions", "cause"),
     [
         ((np.square, lambda x: 2 * x, lambda x: 2.0), "is not concave"),
-        ((np.square, lambda x: 2 * x, lambda x: -2.0), "is not concave"),
+        ((np.square, lambda x: 2 * x, lambda x: -2.0), "second derivative that does not match"),
         (
             (lambda x: np.sin(9 * x), lambda x: 9 * np.cos(9 * x), lambda x: -81 * np.sin(9 * x)),
             "is not concave",

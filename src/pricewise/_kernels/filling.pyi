@@ -1,5 +1,5 @@
 from .._core.types import Indices, Vector
-from .routes import Rows
+from .rows import Rows
 
 class Filling:
     level: float

@@ -7,8 +7,9 @@ import numpy as np
 
 from .._core.checks import spread
 from .._core.types import Indices, Vector
-from .._kernels.routes import Rows, spliced
-from ..rates._network import Network
+from .._kernels.row_editing import spliced
+from .._kernels.rows import Rows
+from ..rates._instance import Instance
 from ..utilities._curves import Part
 from ..utilities._custom import CustomFamily
 from ..utilities._terms import Terms, take
@@ -17,9 +18,9 @@ _FLOW_COST = 4  # a flow's response takes about as long as this many route entri
 _BLOCK = 1 << 22
 
 
-def edges(network: Network, count: int) -> list[int]:
+def edges(instance: Instance, count: int) -> list[int]:
     """Where each of at most `count` shards of equal work starts, and the end. Only a lone one is empty."""
-    rows = network.rows
+    rows = instance.rows
     if not rows.width:
         return [0, 0]
     work = np.full(rows.width, _FLOW_COST)
@@ -32,21 +33,21 @@ def edges(network: Network, count: int) -> list[int]:
     return sorted({0, *inner.tolist(), rows.width})
 
 
-def cut(network: Network, start: int, stop: int) -> Network:
+def cut(instance: Instance, start: int, stop: int) -> Instance:
     """All the links with the flows from `start` up to `stop`, and no names."""
-    rows, flows = network.rows, np.arange(start, stop)
+    rows, flows = instance.rows, np.arange(start, stop)
     if len(flows) == rows.width:
-        return network._replace(link_names=None, flow_names=None)
+        return instance._replace(link_names=None, flow_names=None)
     renumber = np.full(rows.width, -1, np.int32)
     renumber[flows] = np.arange(len(flows))
     nothing = Rows(np.zeros(rows.height + 1, np.int64), np.empty(0, np.int32), None, 0)
-    terms = Terms([_callable_on(part, renumber) for part in network.terms.parts], rows.width)
-    return Network(
+    terms = Terms([_callable_on(part, renumber) for part in instance.terms.parts], rows.width)
+    return Instance(
         spliced(rows, renumber, len(flows), nothing),
-        network.capacity,
+        instance.capacity,
         terms.spliced(renumber, len(flows), Terms([], 0)),
-        take(network.min_rate, flows),
-        take(network.max_rate, flows),
+        take(instance.min_rate, flows),
+        take(instance.max_rate, flows),
         None,
         None,
     )

@@ -9,9 +9,7 @@ from typing import Any, NamedTuple
 from ._actor import pack_plain
 
 # The methods of `Flows` whose effect a later call relies on.
-_LASTING = frozenset(
-    ("open", "focus", "respond", "back_off", "back_off_further", "assess", "keep", "hessian", "audit")
-)
+_LASTING = frozenset(("bound_rates", "restrict", "respond", "back_off", "assess", "keep", "hessian", "audit"))
 
 
 class Call(NamedTuple):
@@ -44,14 +42,14 @@ class Journal:
 
 
 def _needed(calls: list[Call]) -> list[Call]:
-    """The opening, the last audit, and the calls behind the kept rates and behind the latest ones."""
+    """The bounds, the last audit, and the calls behind the kept rates and behind the latest ones."""
 
     def last(method: str, end: int) -> int:
         return next((k for k in reversed(range(end)) if calls[k].method == method), -1)
 
     count = len(calls)
-    chosen = {last("open", count), last("audit", count)}
+    chosen = {last("bound_rates", count), last("audit", count)}
     for end in (last("keep", count) + 1, count):
         start = max(last("respond", end), 0)
-        chosen.update(range(start, end), [last("focus", start)])
+        chosen.update(range(start, end), [last("restrict", start)])
     return [call for k, call in enumerate(calls) if k in chosen]

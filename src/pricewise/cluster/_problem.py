@@ -12,12 +12,12 @@ import scipy.sparse as sp
 from .._core.checks import label
 from .._core.driver import Callback, Driver
 from ..rates import RateControl, RateResult
+from ..rates._instance import Instance
 from ..rates._methods import Method
-from ..rates._network import Network
 from ..rates._solve import solve, start_prices
-from ._crew import Crew
-from ._host import pack
+from ._actor import pack
 from ._rates import ShardedFlows
+from ._workers import Workers
 
 
 class ShardedRateControl:
@@ -89,10 +89,10 @@ class ShardedRateControl:
         chosen = Method(method, step, remote=True)
         limit = chosen.iteration_limit if max_iter is None else max_iter
         driver = Driver(tol=tol, max_iter=limit, time_limit=time_limit, callback=callback, verbose=verbose)
-        with closing(Crew(client)) as crew:
-            flows: Any = ShardedFlows(crew, len(self._shards), self._recipe, threads, driver.check_time)
-            network = _links_of(flows)
-            return solve(network, flows, driver, chosen, start_prices(network, warm_start))
+        with closing(Workers(client)) as workers:
+            flows = ShardedFlows(workers, len(self._shards), self._recipe, threads, driver.check_time)
+            instance = _links_of(flows)
+            return solve(instance, flows, driver, chosen, start_prices(instance, warm_start))
 
     def _recipe(self, shard: int) -> bytes:
         try:
@@ -101,7 +101,7 @@ class ShardedRateControl:
             raise TypeError(f"build and shard {shard} cannot be sent to a worker: {error}") from error
 
 
-def _built(build: Callable[[Any], RateControl], argument: Any, shard: int) -> Network:
+def _built(build: Callable[[Any], RateControl], argument: Any, shard: int) -> Instance:
     try:
         problem = build(argument)
     except Exception as error:
@@ -111,10 +111,10 @@ def _built(build: Callable[[Any], RateControl], argument: Any, shard: int) -> Ne
         raise TypeError(
             f"build must return a RateControl, but gave {type(problem).__name__} for shard {shard}"
         )
-    return problem._network
+    return problem._instance
 
 
-def _links_of(flows: ShardedFlows) -> Network:
+def _links_of(flows: ShardedFlows) -> Instance:
     """Build the shards. Returns the links that they must agree on, and the flows' names but no flows."""
     descriptions, capacities, link_names, flow_names = zip(*flows.ask("outline"), strict=True)
     flows.expected = dict(enumerate(descriptions))
@@ -130,6 +130,6 @@ def _links_of(flows: ShardedFlows) -> Network:
         else:
             continue
         raise ValueError(f"all shards must have the same links, but shard {shard} {fault}")
-    network = RateControl(sp.csr_array((len(capacity), 0)), capacity, link_names=names)._network
+    instance = RateControl(sp.csr_array((len(capacity), 0)), capacity, link_names=names)._instance
     named = [own for own, description in zip(flow_names, descriptions, strict=True) if description.flows]
-    return network._replace(flow_names=tuple(chain(*named)) if named and all(named) else None)
+    return instance._replace(flow_names=tuple(chain(*named)) if named and all(named) else None)

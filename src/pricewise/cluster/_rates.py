@@ -13,15 +13,14 @@ import numpy as np
 
 from .._core.checks import whole_number
 from .._core.types import Indices, Vector
-from .._kernels.routes import Hessian, RemoteHessian
-from ..rates._flows import Audit, Survey
-from ..rates._network import Network
-from ._clearing import filling_prices, waves
-from ._crew import Crew
+from .._kernels.clearing import clear_together
+from ..rates._flows import NOT_SOUGHT, Audit, Product, Survey
+from ..rates._instance import Instance
+from ._actor import pack, pack_plain
 from ._cutting import cut, edges
-from ._host import pack, pack_plain
 from ._journal import Journal
 from ._shard import Description, serve
+from ._workers import Workers
 
 # Clearing links takes many rounds, and Newton's method seldom needs it unless it keeps asking.
 _CLEARINGS_REFUSED = 3
@@ -29,20 +28,20 @@ _CLEARINGS_REFUSED = 3
 
 @contextmanager
 def open_shards(
-    client: Any, network: Network, threads: int | None, check_time: Callable[[], None]
+    client: Any, instance: Instance, threads: int | None, check_time: Callable[[], None]
 ) -> Iterator["ShardedFlows"]:
     """The flows of a network in this process, with a shard on each worker."""
-    with closing(Crew(client)) as crew:
-        starts = edges(network, len(crew.workers()))
+    with closing(Workers(client)) as workers:
+        starts = edges(instance, len(workers.available()))
 
         def recipe(shard: int) -> bytes:
-            piece = cut(network, starts[shard], starts[shard + 1])
+            piece = cut(instance, starts[shard], starts[shard + 1])
             try:
                 return pack(lambda: piece)
             except Exception as error:
                 raise TypeError(f"utility cannot be sent to a worker: {error}") from error
 
-        yield ShardedFlows(crew, len(starts) - 1, recipe, threads, check_time)
+        yield ShardedFlows(workers, len(starts) - 1, recipe, threads, check_time)
 
 
 def _total(terms: Iterable[Any]) -> Any:
@@ -58,7 +57,7 @@ def _most(terms: Iterable[Any]) -> Any:
 class ShardedFlows:
     """See `Flows` for the methods. Those that return nothing travel with the next that does.
 
-    `recipe(shard)` is a pickled function that returns the shard's network. A shard that has an entry in
+    `recipe(shard)` is a pickled function that returns the shard's instance. A shard that has an entry in
     `expected` must match it.
     """
 
@@ -67,13 +66,13 @@ class ShardedFlows:
 
     def __init__(
         self,
-        crew: Crew,
+        workers: Workers,
         count: int,
         recipe: Callable[[int], bytes],
         threads: int | None,
         check_time: Callable[[], None],
     ) -> None:
-        self._crew, self._recipe, self._check_time = crew, recipe, check_time
+        self._workers, self._recipe, self._check_time = workers, recipe, check_time
         self._threads = None if threads is None else whole_number("threads", threads, least=1)
         self._count, self._journal = count, Journal()
         self._posted: Vector | None = None  # the prices of all links in the last `respond`
@@ -85,12 +84,12 @@ class ShardedFlows:
         journal, asked = self._journal, dict.fromkeys(range(1 if first_only else self._count), 1.0)
         call = journal.add(method, *arguments)
 
-        def letter(shards: list[int], lacking: list[int]) -> bytes:
+        def message(shards: list[int], lacking: list[int]) -> bytes:
             arrivals = {shard: (self._recipe(shard), self.expected.get(shard)) for shard in lacking}
             calls = sorted({call, *journal.news, *(journal.history if lacking else ())})
             return pack_plain((serve, self._threads, arrivals, calls, shards))
 
-        replies = self._crew.ask(asked, letter)
+        replies = self._workers.ask(asked, message)
         if not first_only:
             journal.delivered()
         return [replies[shard] for shard in asked]
@@ -103,8 +102,8 @@ class ShardedFlows:
         self._link_count = len(counts)
         return counts, reserved
 
-    def open(self, links: Indices, spare: Vector, ceiling: float) -> Survey:
-        surveys: list[Survey] = self.ask("open", links, spare, ceiling)
+    def bound_rates(self, links: Indices, spare: Vector, ceiling: float) -> Survey:
+        surveys: list[Survey] = self.ask("bound_rates", links, spare, ceiling)
         starts = np.cumsum([0, *(survey.size for survey in surveys)])
         powers = [survey.power for survey in surveys if survey.size]
         return Survey(
@@ -118,26 +117,25 @@ class ShardedFlows:
     def spending(self, links: Indices, crowding: Vector) -> tuple[Vector, Vector | None]:
         return self._totals("spending", links, crowding)
 
-    def demand(self, links: Indices, prices: Vector) -> Vector:
-        self._posted = None
+    def demand(self, links: Indices, prices: Vector | None) -> Vector:
+        if prices is not None:
+            self._posted = None
         return _total(self.ask("demand", links, prices))
 
-    def focus(self, links: Indices) -> None:
-        self._focus = links
-        self._journal.add("focus", links)
+    def restrict(self, links: Indices) -> None:
+        self._working = links
+        self._journal.add("restrict", links)
 
     def respond(self, prices: Vector) -> tuple[float, Vector]:
         self._posted = np.zeros(self._link_count)
-        self._posted[self._focus] = prices
+        self._posted[self._working] = prices
         return self._totals("respond", prices)
 
-    def clear(self, links: Indices, spare: Vector, prices: Vector) -> Vector | None:
-        if self._posted is None:
+    def clear(self, links: Indices, spare: Vector, prices: Vector, alpha: float) -> Vector | None:
+        # Each trial price costs a round, so links that share no flow are cleared together.
+        self._clearings += (posted := self._posted) is not None
+        if posted is None or self._clearings <= _CLEARINGS_REFUSED:
             return None
-        self._clearings += 1
-        if self._clearings <= _CLEARINGS_REFUSED:
-            return None
-        posted = self._posted
 
         def probe(some: Indices, trial: Vector) -> tuple[Vector, Vector]:
             self._check_time()
@@ -146,61 +144,61 @@ class ShardedFlows:
             return self._totals("probe", priced, posted[priced], some)
 
         for wave in waves(links, lambda some, rank: _most(self.ask("first_met", some, rank))):
-            posted[links[wave]] = filling_prices(partial(probe, links[wave]), spare[wave], prices[wave])
+            clear_together(partial(probe, links[wave]), spare[wave], trial := prices[wave], alpha)
+            posted[links[wave]] = trial
         return posted[links]
 
-    def traffic(self) -> Vector:
-        return _total(self.ask("traffic"))
-
-    def back_off(self, load: Vector, others: Indices, harmless: Vector | None = None) -> Vector:
+    def back_off(self, load: Vector, others: Indices, harmless: Vector | None) -> Vector:
         # No shard can tell what is harmless without the others, so all give their exact traffic.
-        return _total(self.ask("back_off", load, others))
+        return _total(self.ask("back_off", load, others, None))
 
-    def back_off_further(self, links: Indices, load: Vector) -> None:
-        self._journal.add("back_off_further", links, load)
-
-    def assess(self) -> tuple[float, float, float]:
-        utility, scale, distance = zip(*self.ask("assess"), strict=True)
+    def assess(self, links: Indices, load: Vector) -> tuple[float, float, float]:
+        utility, scale, distance = zip(*self.ask("assess", links, load), strict=True)
         return _total(utility), _total(scale), float(_most(distance))
 
     def keep(self) -> None:
         self._journal.add("keep")
 
-    def curvature(self) -> Vector:
-        return _total(self.ask("curvature"))
-
-    def relaxation(self, links: Indices) -> None:
-        # Links that are visited one at a time would each take a round.
-        return None
-
-    def partners(self, links: Indices, curvature: Vector, known: Indices | None) -> tuple[Indices, Vector]:
+    def linearise(self, partners: Indices | None) -> tuple[Vector, Vector | None]:
         # Any choice of partners is valid, so the first shard serves as a sample of all the flows.
-        if known is None or known.min() == -2:
-            known = self.ask("own_partners", links, known, first_only=True)[0]
-        return known, _total(self.ask("couplings", links, known))
+        if partners is not None and NOT_SOUGHT in partners:
+            partners[:] = self.ask("own_partners", partners, first_only=True)[0]
+        return self._totals("linearise", partners)
 
-    def hessian(self, price_unit: float) -> Hessian:
+    def hessian(self, price_unit: float) -> Product:
+        def product(v: Any, out: Any) -> None:
+            # Most calls may also serve the answer that follows a time limit, where they must not raise.
+            self._check_time()
+            np.asarray(out)[:] = _total(self.ask("product", np.array(v)))
+
         self._journal.add("hessian", price_unit)
-        return RemoteHessian(self._product)
+        return product
 
-    def _product(self, v: Vector) -> Vector:
-        # Most calls may also serve the answer that follows a time limit, where they must not raise.
-        self._check_time()
-        return _total(self.ask("product", v))
-
-    def audit(self, links: Indices, prices: Vector) -> Audit:
-        traffic, utility, scale, surplus, distance = zip(*self.ask("audit", links, prices), strict=True)
-        return Audit(_total(traffic), _total(utility), _total(scale), _total(surplus), float(_most(distance)))
+    def audit(self, links: Indices, prices: Vector, full: Indices) -> Audit:
+        *sums, distance, closing = zip(*self.ask("audit", links, prices, full), strict=True)
+        return Audit._make([*map(_total, sums), float(_most(distance)), _most(closing)])
 
     def price_reach(self, links: Indices) -> Vector:
         return _most(self.ask("price_reach", links))
-
-    def closing_prices(self, full: Indices) -> Vector:
-        return _most(self.ask("closing_prices", full))
 
     def answer(self, full: Indices, closing: Vector) -> tuple[Vector, Vector]:
         rates, route_prices = zip(*self.ask("answer", full, closing), strict=True)
         return np.concatenate(rates), np.concatenate(route_prices)
 
-    def minimum_rates(self) -> Vector:
-        return np.concatenate(self.ask("minimum_rates"))
+    def latest_rates(self) -> Vector:
+        return np.concatenate(self.ask("latest_rates"))
+
+
+def waves(links: Indices, first_met: Callable[[Indices, Vector], Vector]) -> list[Indices]:
+    """Positions in `links`, in groups that share no flow and keep the order of those that do.
+
+    `first_met(links, rank)` gives each link the highest rank on the routes of its flows.
+    """
+    groups: list[Indices] = []
+    left = np.arange(len(links))
+    while len(left):
+        rank = np.arange(len(left), 0.0, -1)
+        ready = first_met(links[left], rank) <= rank
+        groups.append(left[ready])
+        left = left[~ready]
+    return groups

@@ -9,10 +9,10 @@ import numpy as np
 
 from .._core.threads import kernel_threads
 from .._core.types import Indices, Names, Vector
-from ..rates._flows import Flows
+from ..rates._instance import Instance
+from ..rates._local import LocalFlows
 from ..rates._matrix import with_shares
-from ..rates._network import Network
-from ._host import Host
+from ._actor import Actor
 from ._journal import Call
 
 
@@ -23,11 +23,11 @@ class Description(NamedTuple):
     checksum: int
 
 
-class Shard(Flows):
+class Shard(LocalFlows):
     """Flows that take their calls from a journal, each only once."""
 
-    def __init__(self, network: Network, threads: int) -> None:
-        super().__init__(network, threads)
+    def __init__(self, instance: Instance, threads: int) -> None:
+        super().__init__(instance, threads)
         self._serial = 0
 
     def follow(self, calls: list[Call]) -> Any:
@@ -57,31 +57,26 @@ class Shard(Flows):
         self.curves.respond(route_prices, rates, slopes, self.threads)
         return self._traffic(links, rates), self._traffic(links, slopes)
 
-    def own_partners(self, links: Indices, known: Indices | None) -> Indices:
+    def own_partners(self, partners: Indices) -> Indices:
         """The partners that the links would have if this shard's were all the flows."""
-        found: Any = self.partners(links, self.curvature(), known)
-        return found[0]
-
-    def couplings(self, links: Indices, partners: Indices) -> Vector:
-        """This shard's term of each link's entry of R D Rᵀ with its partner."""
-        found: Any = self.partners(links, np.empty(0), partners)
-        return found[1]
+        self.linearise(partners)
+        return partners
 
     def hessian(self, price_unit: float) -> Any:
-        self._hessian: Any = super().hessian(price_unit)
+        super().hessian(price_unit)  # the product stays here
 
     def product(self, v: Vector) -> Vector:
         """After `hessian`: this shard's term of R D Rᵀ v."""
         image = np.empty(len(v))
-        self._hessian.product(v, image)
+        self.layout.product(v, image)
         return image
 
     def describe(self) -> Description:
         """The number of flows, and a checksum of all the numbers."""
-        network, rows = self.network, self.network.rows
+        instance, rows = self.instance, self.instance.rows
         arrays = [rows.starts_array, rows.columns_array, rows.shares_array]
-        arrays += [network.capacity, network.min_rate, network.max_rate]
-        for part in network.terms.parts:
+        arrays += [instance.capacity, instance.min_rate, instance.max_rate]
+        for part in instance.terms.parts:
             arrays += [part.flows, *part.parameters.values()]
         checksum = 0
         for array in arrays:
@@ -91,11 +86,11 @@ class Shard(Flows):
 
     def outline(self) -> tuple[Description, Vector, Names, Names]:
         """The description, the capacities, and the names of the links and of the flows."""
-        return self.describe(), self.network.capacity, self.network.link_names, self.network.flow_names
+        return self.describe(), self.instance.capacity, self.instance.link_names, self.instance.flow_names
 
 
 def serve(
-    host: Host,
+    actor: Actor,
     threads: int | None,
     arrivals: dict[int, tuple[bytes, Description | None]],
     calls: list[Call],
@@ -103,15 +98,15 @@ def serve(
 ) -> dict[int, Any]:
     """On a worker: build the shards that arrive, and have each of the `pieces` follow the calls.
 
-    An arrival is a pickled function that returns the network, and its description if it was built before.
+    An arrival is a pickled function that returns the instance, and its description if it was built before.
     """
-    held, replies = host.held, {}
+    held, replies = actor.held, {}
     for piece in pieces:
-        host.check_open()
+        actor.check_open()
         if piece in arrivals:
             recipe, expected = arrivals[piece]
-            make: Callable[[], Network] = pickle.loads(recipe)
-            held[piece] = Shard(make(), kernel_threads(threads or host.threads))
+            make: Callable[[], Instance] = pickle.loads(recipe)
+            held[piece] = Shard(make(), kernel_threads(threads or actor.threads))
             if expected is not None and held[piece].describe() != expected:
                 raise ValueError(
                     f"shard {piece} came out differently when it was built again after the loss of a "

@@ -10,9 +10,11 @@ from .._core.checks import check_range, spread, vector
 from .._core.sparse import compressed
 from .._core.threads import kernel_threads
 from .._core.types import Vector
-from .._kernels.routes import Lanes, Rows, transposed
+from .._kernels.ellpack import Ellpack
+from .._kernels.row_editing import transposed
+from .._kernels.rows import Rows
+from ..rates._instance import rate_bounds
 from ..rates._matrix import routing_rows
-from ..rates._network import rate_bounds
 from ..rates._system import assembled
 from ..utilities._families import Log, utility_terms
 
@@ -53,7 +55,7 @@ class Routes:
         self._rows = routing_rows(compressed("routes", routes))
         self._threads, self._turn = threads, threading.Lock()
         self._built_for = kernel_threads(threads)
-        self._layouts: dict[bool, Lanes] = {}
+        self._layouts: dict[bool, Ellpack] = {}
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -64,19 +66,19 @@ class Routes:
     def _transpose(self) -> Rows:
         return transposed(self._rows)
 
-    def _lanes(self, by_flow: bool = True) -> Lanes:
+    def _layout(self, by_flow: bool = True) -> Ellpack:
         if (threads := kernel_threads(self._threads)) != self._built_for:  # as after a fork
             self._built_for, self._layouts = threads, {}
         if by_flow not in self._layouts:
             rows = self._rows if by_flow else self._transpose
-            self._layouts[by_flow] = Lanes(rows, np.arange(rows.height), threads)
+            self._layouts[by_flow] = Ellpack(rows, np.arange(rows.height), threads)
         return self._layouts[by_flow]
 
     def route_prices(self, prices: Any) -> Vector:
         """Rᵀ `prices`: the sum of the link prices along each route."""
         prices, out = _operand("prices", prices, self.shape[0], "link"), np.empty(self.shape[1])
         with self._turn:
-            self._lanes().route_sums(prices, out)
+            self._layout().route_sums(prices, out)
         return out
 
     def traffic(self, rates: Any) -> Vector:
@@ -86,9 +88,9 @@ class Routes:
         with self._turn:
             # The vector that is visited out of order should be the shorter, so that it stays in cache.
             if 2 * links < flows:
-                self._lanes().link_sums(rates, out)
+                self._layout().link_sums(rates, out)
             else:
-                self._lanes(by_flow=False).route_sums(rates, out)
+                self._layout(by_flow=False).route_sums(rates, out)
         return out
 
     def hessian_product(self, slopes: Any, v: Any) -> Vector:
@@ -100,9 +102,9 @@ class Routes:
             np.empty(links),
         )
         with self._turn:
-            lanes = self._lanes()
-            lanes.set_slopes(slopes)
-            lanes.product(v, out)
+            layout = self._layout()
+            layout.set_slopes(slopes)
+            layout.product(v, out)
         return out
 
     def hessian_diagonal(self, slopes: Any) -> Vector:
@@ -111,7 +113,7 @@ class Routes:
             return self.traffic(_operand("slopes", slopes, self.shape[1], "flow"))
         slopes, out = _operand("slopes", slopes, self.shape[1], "flow"), np.empty(self.shape[0])
         with self._turn:
-            self._lanes().link_sums(slopes, out, True)
+            self._layout().link_sums(slopes, out, True)
         return out
 
     def hessian(self, slopes: Any) -> Any:
@@ -132,7 +134,7 @@ class Routes:
         with np.errstate(divide="ignore", invalid="ignore"):
             load = np.where(traffic > 0, traffic / capacity, 0.0)
         with self._turn:
-            self._lanes().back_off(load, rates, np.full(flows, np.inf), out)
+            self._layout().back_off(load, rates, np.full(flows, np.inf), out)
         return out
 
 

@@ -2,7 +2,7 @@
 
 Rates x and link prices λ ≥ 0 are optimal at a tolerance when
 
-- x fits the capacities, to rounding;
+- x is within its bounds, and fits each capacity to the rounding of that link's own sum;
 - the dual bound at λ exceeds the utility of x by at most the tolerance, relative to Σ x U'(x);
 - every flow is within 100 tolerances of its best response to λ; and
 - every link is within 100 tolerances of being full, or adds no more than that to any route's price.
@@ -22,6 +22,8 @@ from ._flows import Flows
 from ._links import Links
 
 RESIDUAL_FACTOR = 100
+GAP_AT_ROUNDING = 1e-13  # some hundreds of roundings, as the bound and the utility are long sums
+_TIE = 1e-14  # light flows do not show in the sums, so of two iterates this close the later is kept
 
 
 class Proof(NamedTuple):
@@ -33,15 +35,18 @@ class Proof(NamedTuple):
     residual: float
     traffic: Vector
     violation: float
+    prices: Vector  # of every link
     holds: bool
 
 
 def relative_gap(bound: float, objective: float, scale: float) -> float:
-    """The gap relative to Σ x U'(x), which is zero when every flow has all that it wants."""
+    """The gap relative to Σ x U'(x). It is negative if the bound is on the wrong side beyond rounding."""
     difference = bound - objective
     if not math.isfinite(difference):
         return math.inf
-    return 0.0 if difference <= 0 else difference / scale if scale > 0 else math.inf
+    if -GAP_AT_ROUNDING * (abs(objective) + scale) <= difference <= 0:
+        return 0.0
+    return difference / scale if scale > 0 else math.copysign(math.inf, difference)
 
 
 class Judge:
@@ -50,10 +55,9 @@ class Judge:
     def __init__(self, flows: Flows, links: Links, constant: float, tol: float) -> None:
         self._flows, self._links, self._constant, self._tol = flows, links, constant, tol
         self._objective, self._bound, self._scale = -math.inf, math.inf, 0.0
-        self.best: tuple[Indices, Vector] = (np.empty(0, np.int64), np.empty(0))
-        self._latest: tuple[Indices, Vector] = self.best
+        self._none: tuple[Indices, Vector] = (np.empty(0, np.int64), np.empty(0))
+        self._best = self._latest = self._none
         self._proof: Proof | None = None
-        self.offers = 0
 
     def offer(
         self, links: Indices, prices: Vector, bound: float, objective: float, scale: float, distance: float
@@ -63,64 +67,68 @@ class Judge:
         Returns the gap between the two.
         """
         self._latest, self._proof = (links, prices), None
-        self.offers += 1
         gap = relative_gap(bound, objective, scale)
-        promising = gap <= self._tol and distance <= RESIDUAL_FACTOR * self._tol
-        # Light flows do not show in the sums, so a tie goes to the later iterate.
-        blur = 1e-14 * (abs(objective) + scale) if math.isfinite(objective) else 0.0
-        if promising or bound <= self._bound + blur:
-            self.best, self._bound = self._latest, min(bound, self._bound)
-        if promising or objective >= self._objective - blur:
+        promising = abs(gap) <= self._tol and distance <= RESIDUAL_FACTOR * self._tol
+        tie = _TIE * (abs(objective) + scale) if math.isfinite(objective) else 0.0
+        if promising or bound <= self._bound + tie:
+            self._best, self._bound = self._latest, min(bound, self._bound)
+        if promising or objective >= self._objective - tie:
             self._flows.keep()
             self._objective, self._scale = max(objective, self._objective), scale
         if promising:
             self.proof()
         return gap
 
+    def has_offers(self) -> bool:
+        """Whether it has been shown anything."""
+        return self._latest is not self._none
+
     def proof(self) -> Proof:
         """The certificate's figures for the best rates and prices."""
         if self._proof is None:
-            self._proof = self._audit(*self.best)
+            self._proof = self._audit(*self._best)
         return self._proof
 
     def _audit(self, priced: Indices, prices: Vector) -> Proof:
         links, allowed = self._links, RESIDUAL_FACTOR * self._tol
-        audit = self._flows.audit(priced, prices)
+        audit = self._flows.audit(priced, prices, links.full)
         bound = audit.surplus + dot(prices, links.spare[priced])
         gap = relative_gap(bound, audit.utility, audit.scale)
         traffic = audit.traffic if links.reserved is None else audit.traffic + links.reserved
         margin = links.capacity - traffic
-        least = float(margin.min(initial=0))
-        fits = least == 0 or bool((margin >= -links.rounding * links.capacity).all())
-        residual = audit.distance
-        slack = margin[priced] / links.capacity[priced]
-        doubtful = (slack > allowed) & (prices > 0)
-        if np.count_nonzero(doubtful):
-            share = prices[doubtful] * self._flows.price_reach(priced[doubtful])
-            residual = max(residual, float(np.minimum(slack[doubtful], share).max()))
-        holds = fits and gap <= self._tol and residual <= allowed and not np.count_nonzero(prices < 0)
-        return Proof(audit.utility, bound, gap, residual, traffic, abs(least), holds)
+        violation = abs(float(margin.min(initial=0)))
+        residual = max(audit.distance, self._idle_prices(priced, prices, margin))
+        holds = abs(gap) <= self._tol and residual <= allowed and not np.count_nonzero(prices < 0)
+        holds = holds and (violation == 0 or links.fit(traffic))
+        all_prices = links.scattered(priced, prices)
+        all_prices[links.full] = audit.closing
+        bound = audit.utility if gap == 0 else bound
+        return Proof(audit.utility, bound, gap, residual, traffic, violation, all_prices, holds)
+
+    def _idle_prices(self, priced: Indices, prices: Vector, margin: Vector) -> float:
+        """Of links that are not full: the worst slack or, if less, share of a route's price."""
+        slack = margin[priced] / self._links.capacity[priced]
+        doubtful = ((slack > RESIDUAL_FACTOR * self._tol) & (prices > 0)).nonzero()[0]
+        if not len(doubtful):
+            return 0.0
+        share = prices[doubtful] * self._flows.price_reach(priced[doubtful])
+        return float(np.minimum(slack[doubtful], share).max())
 
     def at_rounding(self) -> bool:
         """Whether the answer is as good as floating point allows, so that no method could do better."""
-        return self.proof().gap <= max(1e-13, self._links.rounding) and self.proof().residual <= 1e-11
+        proof, least = self.proof(), max(GAP_AT_ROUNDING, self._links.rounding)
+        return abs(proof.gap) <= least and proof.residual <= RESIDUAL_FACTOR * GAP_AT_ROUNDING
 
     def verdict(self) -> tuple[Status, str] | None:
         return (Status.OPTIMAL, "") if self._proof is not None and self._proof.holds else None
 
     def figures(self) -> dict[str, float]:
         gap = self._proof.gap if self._proof else relative_gap(self._bound, self._objective, self._scale)
-        return {
-            "objective": self._objective + self._constant,
-            "bound": self._bound + self._constant,
-            "gap": gap,
-        }
-
-    def all_prices(self, links: Indices, prices: Vector) -> Vector:
-        """Some links' prices, with zeros for the rest."""
-        whole = np.zeros(len(self._links.capacity))
-        whole[links] = prices
-        return whole
+        constant = self._constant
+        return {"objective": self._objective + constant, "bound": self._bound + constant, "gap": gap}
 
     def current_prices(self) -> Vector:
-        return self.all_prices(*self._latest)
+        return self._links.scattered(*self._latest)
+
+    def current_point(self) -> Vector:
+        return self._flows.latest_rates()

@@ -8,9 +8,9 @@ import numpy as np
 from .._core.checks import compact_vector, distinct_names, label, selection, spread, vector
 from .._core.sparse import compressed
 from .._core.types import Indices, Names, Vector
-from .._kernels.routes import spliced
+from .._kernels.row_editing import spliced
 from ..utilities._terms import join, take
-from ._network import Network, check_custom, checked_network
+from ._instance import Instance, check_custom, checked_instance
 from ._paths import path_routes
 
 
@@ -42,22 +42,26 @@ def _places(name: str, keys: Any, size: int, kind: str, names: Names) -> Indices
         ) from None
 
 
-def with_values(network: Network, capacity: Any, weight: Any) -> Network:
+def with_values(instance: Instance, capacity: Any, weight: Any) -> Instance:
     """New capacities and weights, where they are not None."""
-    links, flows = network.rows.height, network.rows.width
+    links, flows = instance.rows.height, instance.rows.width
     if capacity is not None:
-        capacity = _amended("capacity", network.capacity, capacity, links, "link", network.link_names, False)
-        network = network._replace(capacity=spread(capacity, links))
+        capacity = _amended(
+            "capacity", instance.capacity, capacity, links, "link", instance.link_names, False
+        )
+        instance = instance._replace(capacity=spread(capacity, links))
     if weight is not None:
-        weight = _amended("weight", network.terms.weights(), weight, flows, "flow", network.flow_names, True)
-        network = network._replace(terms=network.terms.reweighted(weight))
-    check_custom(network)
-    return network
+        weight = _amended(
+            "weight", instance.terms.weights(), weight, flows, "flow", instance.flow_names, True
+        )
+        instance = instance._replace(terms=instance.terms.reweighted(weight))
+    check_custom(instance)
+    return instance
 
 
-def new_flows(network: Network, add: Any, utility: Any, min_rate: Any, max_rate: Any) -> Network:
+def new_flows(instance: Instance, add: Any, utility: Any, min_rate: Any, max_rate: Any) -> Instance:
     """The flows to add, as a network of their own over the same links."""
-    links, names = network.rows.height, None
+    links, names = instance.rows.height, None
     if isinstance(add, np.ndarray) or hasattr(add, "tocsr"):
         routes = compressed("add", add)
         if routes.shape[0] != links:
@@ -65,36 +69,36 @@ def new_flows(network: Network, add: Any, utility: Any, min_rate: Any, max_rate:
                 f"add must be paths, or a matrix with a row for each link ({links}), not shape {routes.shape}"
             )
     else:
-        routes, names = path_routes(add, links, network.link_names)
-    if network.rows.width and routes.shape[1] and (names is None) != (network.flow_names is None):
+        routes, names = path_routes(add, links, instance.link_names)
+    if instance.rows.width and routes.shape[1] and (names is None) != (instance.flow_names is None):
         if names is None:
             raise ValueError(
                 "this problem's flows have names, so add must be a mapping from new names to paths"
             )
         raise ValueError("this problem's flows have no names, so add must be a list of paths or a matrix")
-    extra = checked_network(routes, np.inf, utility, min_rate, max_rate, None, names)
-    return extra._replace(capacity=network.capacity, link_names=network.link_names)
+    extra = checked_instance(routes, np.inf, utility, min_rate, max_rate, None, names)
+    return extra._replace(capacity=instance.capacity, link_names=instance.link_names)
 
 
-def with_flows(network: Network, remove: Any, extra: Network) -> Network:
+def with_flows(instance: Instance, remove: Any, extra: Instance) -> Instance:
     """The flows that are not removed, in their order, followed by the `extra` ones."""
-    count, added = network.rows.width, extra.rows.width
+    count, added = instance.rows.width, extra.rows.width
     stays = np.ones(count, bool)
-    stays[_places("remove", remove, count, "flow", network.flow_names)] = False
+    stays[_places("remove", remove, count, "flow", instance.flow_names)] = False
     kept = np.flatnonzero(stays)
     renumber = np.full(count, -1, np.int32)
     renumber[kept] = np.arange(len(kept), dtype=np.int32)
     names = None
-    if network.flow_names is not None or extra.flow_names is not None:
-        every = [name for name, keep in zip(network.flow_names or (), stays.tolist(), strict=False) if keep]
+    if instance.flow_names is not None or extra.flow_names is not None:
+        every = [name for name, keep in zip(instance.flow_names or (), stays.tolist(), strict=False) if keep]
         names = distinct_names(
             "the changed problem", [*every, *(extra.flow_names or ())], len(kept) + added, "flow"
         )
-    changed = network._replace(
-        rows=spliced(network.rows, renumber, len(kept), extra.rows),
-        terms=network.terms.spliced(renumber, len(kept), extra.terms),
-        min_rate=join([(take(network.min_rate, kept), len(kept)), (extra.min_rate, added)]),
-        max_rate=join([(take(network.max_rate, kept), len(kept)), (extra.max_rate, added)]),
+    changed = instance._replace(
+        rows=spliced(instance.rows, renumber, len(kept), extra.rows),
+        terms=instance.terms.spliced(renumber, len(kept), extra.terms),
+        min_rate=join([(take(instance.min_rate, kept), len(kept)), (extra.min_rate, added)]),
+        max_rate=join([(take(instance.max_rate, kept), len(kept)), (extra.max_rate, added)]),
         flow_names=names,
     )
     check_custom(changed)

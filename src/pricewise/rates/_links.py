@@ -6,9 +6,9 @@ import numpy as np
 
 from .._core.checks import labels
 from .._core.types import Indices, Names, Vector
-from .._kernels.routes import by_length
+from .._kernels.row_editing import by_length
 
-EPSILON = float(np.finfo(np.float64).eps)
+_EPSILON = float(np.finfo(np.float64).eps)
 _NONE = np.empty(0, np.int64)
 
 
@@ -40,16 +40,26 @@ class Links:
 
     def __init__(self, capacity: Vector, counts: Indices, reserved: Vector | None) -> None:
         self.capacity, self.counts, self.reserved = capacity, counts, reserved
-        self.rounding = EPSILON * (int(counts.max(initial=0)) + 4)
+        self.rounding = float(_rounding(counts.max(initial=0)))
         self.spare, self.overfull, self.full = capacity, _NONE, _NONE
         if reserved is not None:
             self.spare = capacity - reserved
-            self.spare[np.abs(self.spare) <= EPSILON * (counts + 4) * reserved] = 0
+            self.spare[np.abs(self.spare) <= _rounding(counts) * reserved] = 0
             self.overfull = np.flatnonzero(self.spare < 0)
         self.limiting = self.live = by_length(((counts > 0) & (capacity < np.inf)).nonzero()[0], counts)
         if np.count_nonzero(self.spare) < len(capacity):
             filled = self.spare[self.limiting] == 0
             self.full, self.live = self.limiting[filled], self.limiting[~filled]
+
+    def scattered(self, links: Indices, values: Vector) -> Vector:
+        """Some links' values, with zeros for the rest."""
+        whole = np.zeros(len(self.capacity))
+        whole[links] = values
+        return whole
+
+    def fit(self, traffic: Vector) -> bool:
+        """Whether each link's traffic is within its capacity, to the rounding of its own sum."""
+        return bool((traffic <= self.capacity * (1 + _rounding(self.counts))).all())
 
     def overload(self, names: Names) -> tuple[str, Overload]:
         """The message and the certificate when some links are `overfull`."""
@@ -58,6 +68,11 @@ class Links:
         return f"The minimum rates overfill {culprits}, by up to {excess.max():.6g}.", Overload(
             self.overfull, excess
         )
+
+
+def _rounding(counts: Indices) -> Vector:
+    """The relative error of a sum of so many rates, each from a few operations."""
+    return _EPSILON * (counts + 4)
 
 
 def unlimited(flows: Indices, names: Names) -> tuple[str, Unlimited]:

@@ -8,7 +8,8 @@ import scipy.sparse as sp
 from .._core.checks import label
 from .._core.sparse import compressed
 from .._core.types import Indices, Mask, Names, Vector
-from .._kernels.routes import Rows, narrow, transposed
+from .._kernels.row_editing import narrow, transposed
+from .._kernels.rows import Rows
 
 
 def routing_rows(matrix: Any, link_names: Names = None, flow_names: Names = None) -> Rows:

@@ -10,11 +10,11 @@ from .._core.checks import spread, vector
 from .._core.result import Status
 from .._core.types import Indices, Table, Vector
 from .._kernels.filling import Filling
-from .._kernels.routes import transposed
-from ._flows import Flows
+from .._kernels.row_editing import transposed
+from ._instance import Instance
 from ._links import Links, unlimited
+from ._local import LocalFlows
 from ._matrix import with_shares
-from ._network import Network
 from ._result import flow_table, link_table
 
 _EVENTS_BETWEEN_SIGNALS = 20_000
@@ -47,7 +47,7 @@ class MaxMinResult:
     bottleneck: Indices
     seconds: float
     certificate: Any = None
-    _network: Network = field(repr=False)
+    _instance: Instance = field(repr=False)
 
     @property
     def success(self) -> bool:
@@ -56,44 +56,44 @@ class MaxMinResult:
 
     def tables(self) -> dict[str, Table]:
         """The tables ``"flows"`` and ``"links"``, under the user's names."""
-        names = self._network.link_names or range(len(self.traffic))
+        names = self._instance.link_names or range(len(self.traffic))
         bottleneck = [None if link < 0 else names[link] for link in self.bottleneck.tolist()]
-        flows = {**flow_table(self._network, self.x), "bottleneck": bottleneck}
-        return {"flows": flows, "links": link_table(self._network, self.traffic)}
+        flows = {**flow_table(self._instance, self.x), "bottleneck": bottleneck}
+        return {"flows": flows, "links": link_table(self._instance, self.traffic)}
 
     def __repr__(self) -> str:
         return f"<MaxMinResult {self.status}: {self.message}>"
 
 
-def max_min(network: Network, weight: Any) -> MaxMinResult:
+def max_min(instance: Instance, weight: Any) -> MaxMinResult:
     """Progressive filling, and a check of its answer."""
-    began, rows, count = time.perf_counter(), network.rows, network.rows.width
-    weight = vector("weight", weight, count, "flow", network.flow_names, least=0)
-    low, high = spread(network.min_rate, count), spread(network.max_rate, count)
-    links = Links(network.capacity, *Flows(network, 1).census())
+    began, rows, count = time.perf_counter(), instance.rows, instance.rows.width
+    weight = vector("weight", weight, count, "flow", instance.flow_names, least=0)
+    low, high = spread(instance.min_rate, count), spread(instance.max_rate, count)
+    links = Links(instance.capacity, *LocalFlows(instance, 1).census())
     rates, bottleneck, crossed = low.copy(), np.full(count, -1, np.int64), np.empty(count)
     rows.scatter(links.limiting, np.ones(len(links.limiting)), crossed, 1)
     endless = np.flatnonzero((crossed == 0) & (high == np.inf) & (weight > 0))
     certificate: Any = None
     if len(links.overfull):
-        status, (message, certificate) = Status.INFEASIBLE, links.overload(network.link_names)
+        status, (message, certificate) = Status.INFEASIBLE, links.overload(instance.link_names)
     elif len(endless):
-        status, (message, certificate) = Status.UNBOUNDED, unlimited(endless, network.flow_names)
+        status, (message, certificate) = Status.UNBOUNDED, unlimited(endless, instance.flow_names)
     else:
         events = (_in_order(low, weight, low > 0), _in_order(high, weight, high < np.inf))
         filling = Filling(
-            rows, transposed(rows), network.capacity, weight, low, high, *events, rates, bottleneck
+            rows, transposed(rows), instance.capacity, weight, low, high, *events, rates, bottleneck
         )
         while not filling.advance(_EVENTS_BETWEEN_SIGNALS):
             pass
         status, message = Status.OPTIMAL, "Every flow is at its maximum or has a bottleneck."
     traffic = np.empty(rows.height)
     rows.gather(np.arange(rows.height), rates, traffic, 1)
-    if certificate is None and not _is_fair(network, links, weight, rates, traffic, bottleneck):
+    if certificate is None and not _is_fair(instance, links, weight, rates, traffic, bottleneck):
         status, message = Status.INACCURATE, "Rounding left a flow with no true bottleneck."
     figures = {"x": rates, "traffic": traffic, "bottleneck": bottleneck, "certificate": certificate}
     return MaxMinResult(
-        status=status, message=message, seconds=time.perf_counter() - began, _network=network, **figures
+        status=status, message=message, seconds=time.perf_counter() - began, _instance=instance, **figures
     )
 
 
@@ -103,17 +103,17 @@ def _in_order(rates: Vector, weight: Vector, chosen: Any) -> Indices:
 
 
 def _is_fair(
-    network: Network, links: Links, weight: Vector, rates: Vector, traffic: Vector, bottleneck: Indices
+    instance: Instance, links: Links, weight: Vector, rates: Vector, traffic: Vector, bottleneck: Indices
 ) -> bool:
     level = np.divide(rates, weight, out=np.zeros(len(rates)), where=weight > 0)
     highest = np.empty(len(traffic))
-    above_minimum = np.where(rates > network.min_rate, level, 0)
-    with_shares(network.rows, None).gather_max(np.arange(len(traffic)), above_minimum, highest)
+    above_minimum = np.where(rates > instance.min_rate, level, 0)
+    with_shares(instance.rows, None).gather_max(np.arange(len(traffic)), above_minimum, highest)
     held = bottleneck >= 0
     link = bottleneck[held]
     return bool(
         (traffic <= links.capacity * (1 + max(100 * links.rounding, 1e-13))).all()
-        and (held | (rates == network.max_rate) | (weight == 0)).all()
+        and (held | (rates == instance.max_rate) | (weight == 0)).all()
         and (traffic[link] >= (1 - _TOLERANCE) * links.capacity[link]).all()
         and (level[held] >= (1 - _TOLERANCE) * highest[link]).all()
     )

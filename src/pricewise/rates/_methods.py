@@ -6,9 +6,9 @@ from .._core.checks import choice
 from .._core.driver import Driver, Steps
 from .._core.types import Vector
 from ..steps import Adaptive, Polyak, _as_rule
-from ._interior import interior_point
-from ._market import Market
+from ._interior import barrier_steps
 from ._newton import newton
+from ._oracle import Oracle
 from ._semismooth import COMPLEMENTARITY, semismooth, semismooth_barrier
 from ._subgradient import price_updates
 
@@ -45,21 +45,21 @@ class Method:
         if complementarity is not None:
             self._function = choice("complementarity", complementarity, COMPLEMENTARITY)
 
-    def steps(self, market: Market, driver: Driver, start: Vector | None) -> Steps:
+    def steps(self, oracle: Oracle, driver: Driver, start: Vector | None) -> Steps:
         """Iterations from the `start` prices, or from the method's own."""
         if self._rule is not None:
-            yield from price_updates(market, self._rule, start, self.as_published)
+            yield from price_updates(oracle, self._rule, start, self.as_published)
         elif self.name.startswith("semismooth"):
             algorithm = semismooth if self.name == "semismooth" else semismooth_barrier
-            yield from algorithm(market, driver, start, self._function)
+            yield from algorithm(oracle, driver, start, self._function)
         else:
             free = self.name == "auto" and not self._remote
-            if self._remote and market.survey.power == 0:
+            if self._remote and oracle.survey.power == 0:
                 raise ValueError("linear utilities need the interior-point method, which cannot use a client")
-            if self.name != "interior-point" and not (free and market.survey.power == 0):
+            if self.name != "interior-point" and not (free and oracle.survey.power == 0):
                 self.name = "newton"
-                yield from newton(market, driver, start)
-                if not free or market.judge.at_rounding():
+                yield from newton(oracle, driver, start)
+                if not free or oracle.judge.at_rounding():
                     return
             self.name = "interior-point"
-            yield from interior_point(market, driver)
+            yield from barrier_steps(oracle, driver)

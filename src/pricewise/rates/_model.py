@@ -1,8 +1,8 @@
 """Newton's quadratic model of the dual function, and the two ways to minimise it.
 
 Where links have few flows, a vector over the flows is no dearer to reach than one over the links, and
-relaxation needs a third of the passes that conjugate gradients do. Elsewhere, or once relaxation has
-proved slow, conjugate gradients take over.
+relaxation needs a third of the passes that conjugate gradients do. With many flows it waits on the cache.
+There, or once relaxation has proved slow, conjugate gradients take over.
 """
 
 import math
@@ -11,79 +11,107 @@ from collections.abc import Callable
 import numpy as np
 
 from .._core.types import Indices, Vector
-from .._kernels.routes import PriceStep, Relaxation
-from ._market import Market
+from .._kernels.price_step import PriceStep
+from .._kernels.relaxation import Relaxation
+from ._flows import NOT_SOUGHT
+from ._local import LocalFlows
+from ._oracle import Oracle
+from ._schedules import Accuracy
 
-EXACT_BELOW = 2000  # entries; on fewer, products cost less than the Python around them
+SMALL_BELOW = 2000  # entries; on fewer, products cost less than the Python around them
 FEW_FLOWS, MANY_FLOWS = 16, 30  # on the mean link
-ENTRIES_BETWEEN_CHECKS = 30_000_000
+ENTRIES_BETWEEN_CHECKS = 30_000_000  # of the time limit: some tens of milliseconds
+_CALL_COST = 1000  # of a product, in entries
 _PARTNERS_FROM = 30  # links; on fewer, conjugate gradients end in a few steps anyway
-_SINGLE_FROM = 3000  # links; fewer fit the fastest cache in double precision too
-_SINGLE_ACCURACY = 1e-5
+_STALE_PARTNERS = 40  # products in a step, after which partners are sought afresh
 _SWEEPS_TO_HALVE = 5  # the error; a slower relaxation loses to conjugate gradients
+_RELAXED_ENOUGH = 0.03  # of the first error; a relaxation that stalls below it has still given a good step
+
+# Single precision: from so many links, as fewer fit the fastest cache anyway; to this accuracy; for shares
+# and curvatures within these ratios; and until a step takes so many products that rounding is suspect.
+_SINGLE_FROM, _SINGLE_ACCURACY, _SINGLE_SHARES, _SINGLE_CURVATURES, _SINGLE_PRODUCTS = (
+    3000,
+    1e-5,
+    1e4,
+    1e10,
+    150,
+)
 
 
 class Model:
-    """`step` holds the last minimiser over the market's focus, and `products` the work that it took."""
+    """`step` holds the last minimiser over the working set, and `products` the work that it took."""
 
     step: PriceStep
 
-    def __init__(self, market: Market, pause: Callable[[], None]) -> None:
-        self._market, self._flows, self._pause = market, market.flows, pause
+    def __init__(self, oracle: Oracle, pause: Callable[[], None]) -> None:
+        self._oracle, self._flows, self._pause = oracle, oracle.flows, pause
         self._partners: Indices | None = None
         self._relaxation: Relaxation | None = None
-        self._focus: Indices | None = None
-        self._relaxing, self.products = True, 0
-        self.single = True
-        """Whether single precision may be tried."""
+        self._working: Indices | None = None
+        self._relaxing, self._single, self.products = True, True, 0
 
-    def minimise(self, begin: Callable[[PriceStep, Vector], None], accuracy: float, top_price: float) -> None:
-        """`begin(step, curvature)` sets the model up, with this `accuracy`."""
-        market = self._market
-        if self._focus is not market.focus:
-            self._follow_focus()
-        relaxation = self._relaxation if self._relaxing else None
-        curvature, sweeps = np.empty(len(market.focus)), 0
-        if relaxation and top_price > 0 and self._flows.linearise(relaxation, curvature):
-            begin(self.step, curvature)
-            done = self._relax(relaxation, accuracy, top_price)
-            sweeps = round(relaxation.sweeps)
+    def minimise(
+        self, prices: Vector, traffic: Vector, damping: float, kept: float, accuracy: Accuracy
+    ) -> None:
+        """Find the `step` from `prices`, after which those that matter keep at least the share `kept`."""
+        if self._working is not self._oracle.working:
+            self._follow_working_set()
+        top, sweeps = float(prices.max(initial=0)), 0
+        if (curvature := self._linearise_relaxation() if top > 0 else None) is not None:
+            self.step.begin(prices, traffic, curvature, damping, kept, *accuracy)
+            done, sweeps = self._relax(accuracy.norm, top)
             if done:
                 self.products = sweeps
                 return
+            self.step.resume()
         else:
-            curvature = self._flows.curvature()
-            begin(self.step, curvature)
-        self._relaxing, self._relaxation, relaxation = False, None, None
-        self._pair(curvature)
-        single = self.single and accuracy > _SINGLE_ACCURACY and len(curvature) >= _SINGLE_FROM
-        hessian = self._flows.hessian(top_price if single and _fits_single(curvature) else 0.0)
-        while not self.step.iterate(hessian, 1 + ENTRIES_BETWEEN_CHECKS // (market.entries + 1000)):
+            partners = self._wanted_partners()
+            curvature, coupling = self._flows.linearise(partners)
+            self.step.begin(prices, traffic, curvature, damping, kept, *accuracy)
+            if partners is not None and coupling is not None:
+                self.step.pair(partners, coupling)
+        self._relaxing, self._relaxation = False, None
+        single = self._single and accuracy.norm > _SINGLE_ACCURACY and _suits_single(curvature)
+        product = self._flows.hessian(top if single else 0.0)
+        while not self.step.iterate(
+            product, 1 + ENTRIES_BETWEEN_CHECKS // (self._oracle.entries + _CALL_COST)
+        ):
             self._pause()
         self.products = sweeps + self.step.products
 
-    def _follow_focus(self) -> None:
-        market = self._market
-        if self._partners is not None and self._focus is not None:
-            self._partners = _renumbered(self._partners, self._focus, market.focus, len(market.links.spare))
-        self._focus, self._relaxation = market.focus, None
-        self.step = PriceStep(market.spare, self._flows.threads)
-        if self._relaxing and EXACT_BELOW <= market.entries < FEW_FLOWS * len(market.focus):
-            self._relaxation = self._flows.relaxation(market.focus)
+    def after(self, length: float) -> None:
+        """Note how much of the step the line search took."""
+        self._single &= length == 1 and self.products < _SINGLE_PRODUCTS
 
-    def _relax(self, relaxation: Relaxation, accuracy: float, top_price: float) -> bool:
-        """Whether it reached the accuracy. If not, conjugate gradients can go on from what it gained."""
+    def _follow_working_set(self) -> None:
+        oracle, flows = self._oracle, self._flows
+        if self._partners is not None and self._working is not None:
+            self._partners = _renumbered(
+                self._partners, self._working, oracle.working, len(oracle.links.spare)
+            )
+        self._working, self._relaxation = oracle.working, None
+        self.step = PriceStep(oracle.spare, flows.threads)
+        # On a cluster, each visit to a link would take a round.
+        self._relaxing &= isinstance(flows, LocalFlows) and _are_moderate(flows.rows.shares_array)
+        if self._relaxing and SMALL_BELOW <= oracle.entries < FEW_FLOWS * len(oracle.working):
+            assert isinstance(flows, LocalFlows)
+            self._relaxation = Relaxation(flows.rows, oracle.working, flows.slopes, flows.threads)
+
+    def _linearise_relaxation(self) -> Vector | None:
+        """The diagonal of R D Rᵀ; None if the step is not to be found by relaxation."""
+        return self._relaxation.linearise() if self._relaxing and self._relaxation else None
+
+    def _relax(self, accuracy: float, top_price: float) -> tuple[bool, int]:
+        """Whether it reached the accuracy, and its work. Conjugate gradients can go on from its step."""
+        relaxation = self._relaxation
+        assert relaxation is not None
         relaxation.begin(self.step, top_price)
         first = relaxation.mean
         enough = max(accuracy, _SINGLE_ACCURACY) * first
         enough_worst = max(self.step.enough_worst, _SINGLE_ACCURACY * relaxation.worst)
         level, since = math.inf, 0.0
-        while True:
-            relaxation.sweep()
-            if relaxation.mean <= enough and relaxation.worst <= enough_worst:
-                break
-            if not relaxation.mean < math.inf:
-                return False
+        relaxation.sweep()
+        while relaxation.mean < math.inf and (relaxation.mean > enough or relaxation.worst > enough_worst):
             if relaxation.mean < level / 2:
                 level, since = relaxation.mean, relaxation.sweeps
             elif relaxation.sweeps > since + _SWEEPS_TO_HALVE:
@@ -91,37 +119,41 @@ class Model:
                 break
             self._pause()
             relaxation.polish()
+            relaxation.sweep()
         if relaxation.mean <= first:
             relaxation.finish(self.step)
-        return relaxation.mean <= max(enough, 0.03 * first)
+        return relaxation.mean <= max(enough, _RELAXED_ENOUGH * first), round(relaxation.sweeps)
 
-    def _pair(self, curvature: Vector) -> None:
-        """Precondition links with partners.
+    def _wanted_partners(self) -> Indices | None:
+        """The partners to precondition with, if any.
 
         The search is dear where links have few flows. There it waits for the second step, when the idle
         links are gone, and is not repeated.
         """
-        market = self._market
-        cheap = market.entries > MANY_FLOWS * len(market.focus)
-        if len(market.focus) < _PARTNERS_FROM or not (cheap or self.products):
-            return
-        if cheap and self.products > 40:
-            self._partners = None
-        if found := self._flows.partners(market.focus, curvature, self._partners):
-            self._partners = found[0]
-            self.step.pair(*found)
+        links = len(self._oracle.working)
+        cheap = self._oracle.entries > MANY_FLOWS * links
+        if links < _PARTNERS_FROM or not (cheap or self.products):
+            return None
+        if self._partners is None or (cheap and self.products > _STALE_PARTNERS):
+            self._partners = np.full(links, NOT_SOUGHT, np.int32)
+        return self._partners
 
 
 def _renumbered(partners: Indices, old: Indices, new: Indices, links: int) -> Indices:
-    """Partners as positions in a new focus; -2, to be sought, for a new link or one whose partner left."""
-    place = np.full(links, -2, np.int32)
+    """Partners as positions in a new working set; to be sought for a new link or one whose partner left."""
+    place = np.full(links, NOT_SOUGHT, np.int32)
     place[new] = np.arange(len(new), dtype=np.int32)
-    by_link = np.full(links, -2, np.int32)
+    by_link = np.full(links, NOT_SOUGHT, np.int32)
     by_link[old] = np.where(partners >= 0, place[old[partners]], -1)
     return by_link[new]
 
 
-def _fits_single(curvature: Vector) -> bool:
-    """Whether the links that respond at all lie well within the range of single precision."""
-    top = curvature.max()
-    return bool(top > 0 and np.count_nonzero(curvature > 1e-10 * top) == np.count_nonzero(curvature > 0))
+def _are_moderate(shares: Vector | None) -> bool:
+    return shares is None or bool(1 / _SINGLE_SHARES < shares.min() <= shares.max() < _SINGLE_SHARES)
+
+
+def _suits_single(curvature: Vector) -> bool:
+    """Whether there are many links, and those that respond at all lie well within single precision."""
+    if len(curvature) < _SINGLE_FROM or not (top := curvature.max()) > 0:
+        return False
+    return np.count_nonzero(curvature > top / _SINGLE_CURVATURES) == np.count_nonzero(curvature > 0)

@@ -12,12 +12,12 @@ from .._core.driver import Callback, Driver
 from .._core.threads import kernel_threads
 from .._core.types import Names, Vector
 from ._changes import new_flows, with_flows, with_values
-from ._flows import Flows
 from ._graph import graph_routes
+from ._instance import checked_instance
+from ._local import LocalFlows
 from ._matrix import as_scipy
 from ._max_min import MaxMinResult, max_min
 from ._methods import Method
-from ._network import checked_network
 from ._paths import path_routes
 from ._result import RateResult
 from ._solve import solve, start_prices
@@ -63,7 +63,9 @@ class RateControl:
         link_names: Iterable[Hashable] | None = None,
         flow_names: Iterable[Hashable] | None = None,
     ) -> None:
-        self._network = checked_network(routes, capacity, utility, min_rate, max_rate, link_names, flow_names)
+        self._instance = checked_instance(
+            routes, capacity, utility, min_rate, max_rate, link_names, flow_names
+        )
 
     @classmethod
     def from_paths(
@@ -123,8 +125,8 @@ class RateControl:
         names = {"link_names": routed.link_names, "flow_names": routed.flow_names}
         problem = cls(routed.routes, routed.capacity, utility, min_rate=min_rate, max_rate=max_rate, **names)
         if routed.weight is not None:
-            terms = problem._network.terms
-            problem._network = problem._network._replace(
+            terms = problem._instance.terms
+            problem._instance = problem._instance._replace(
                 terms=terms.reweighted(routed.weight * terms.weights())
             )
         return problem
@@ -132,30 +134,30 @@ class RateControl:
     @property
     def routes(self) -> Any:
         """A copy of the routing matrix, as a CSR array."""
-        return as_scipy(self._network.rows)
+        return as_scipy(self._instance.rows)
 
     @property
     def capacity(self) -> Vector:
         """A copy of the capacities."""
-        return self._network.capacity.copy()
+        return self._instance.capacity.copy()
 
     @property
     def weight(self) -> Vector:
         """A copy of the flows' weights."""
-        return spread(self._network.terms.weights(), self._network.rows.width).copy()
+        return spread(self._instance.terms.weights(), self._instance.rows.width).copy()
 
     @property
     def link_names(self) -> Names:
         """The links' names, or None."""
-        return self._network.link_names
+        return self._instance.link_names
 
     @property
     def flow_names(self) -> Names:
         """The flows' names, or None."""
-        return self._network.flow_names
+        return self._instance.flow_names
 
     def __repr__(self) -> str:
-        rows = self._network.rows
+        rows = self._instance.rows
         return f"<RateControl: {rows.height:,} links, {rows.width:,} flows, {rows.entries:,} route entries>"
 
     def solve(
@@ -204,13 +206,13 @@ class RateControl:
         chosen = Method(method, step, complementarity, remote=client is not None)
         limit = chosen.iteration_limit if max_iter is None else max_iter
         driver = Driver(tol=tol, max_iter=limit, time_limit=time_limit, callback=callback, verbose=verbose)
-        network = self._network
-        start = start_prices(network, warm_start)
+        instance = self._instance
+        start = start_prices(instance, warm_start)
         if client is not None:
             cluster = importlib.import_module("pricewise.cluster._rates")
-            with cluster.open_shards(client, network, threads, driver.check_time) as flows:
-                return solve(network, flows, driver, chosen, start)
-        return solve(network, Flows(network, kernel_threads(threads)), driver, chosen, start)
+            with cluster.open_shards(client, instance, threads, driver.check_time) as flows:
+                return solve(instance, flows, driver, chosen, start)
+        return solve(instance, LocalFlows(instance, kernel_threads(threads)), driver, chosen, start)
 
     def max_min(self, weight: Any = 1.0) -> MaxMinResult:
         """Weighted max-min fair rates within the rate bounds; the utilities play no part.
@@ -224,7 +226,7 @@ class RateControl:
         >>> fair.x, fair.bottleneck
         (array([1., 1., 4.]), array([0, 0, 1]))
         """
-        return max_min(self._network, weight)
+        return max_min(self._instance, weight)
 
     def update(
         self,
@@ -264,8 +266,8 @@ class RateControl:
         defaults = utility is None and np.array_equal(min_rate, 0) and np.array_equal(max_rate, math.inf)
         if add is None and not defaults:
             raise ValueError("utility, min_rate and max_rate describe new flows, so they need add")
-        network = with_values(self._network, capacity, weight)
+        instance = with_values(self._instance, capacity, weight)
         if add is not None or remove is not None:
-            extra = new_flows(network, [] if add is None else add, utility, min_rate, max_rate)
-            network = with_flows(network, [] if remove is None else remove, extra)
-        self._network = network
+            extra = new_flows(instance, [] if add is None else add, utility, min_rate, max_rate)
+            instance = with_flows(instance, [] if remove is None else remove, extra)
+        self._instance = instance

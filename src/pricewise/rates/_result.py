@@ -7,7 +7,7 @@ import numpy as np
 
 from .._core.result import Result
 from .._core.types import Names, Table, Vector
-from ._network import Network
+from ._instance import Instance
 from ._what_if import Derivative, Gradient, Linearisation
 
 
@@ -15,17 +15,17 @@ def _names(names: Names, count: int) -> Any:
     return np.arange(count) if names is None else list(names)
 
 
-def link_table(network: Network, traffic: Vector) -> Table:
+def link_table(instance: Instance, traffic: Vector) -> Table:
     """The columns that every answer has for the links."""
-    capacity = network.capacity
+    capacity = instance.capacity
     load = np.divide(traffic, capacity, out=np.zeros(len(traffic)), where=capacity > 0)
-    names = _names(network.link_names, len(traffic))
+    names = _names(instance.link_names, len(traffic))
     return {"link": names, "capacity": capacity.copy(), "traffic": traffic, "load": load}
 
 
-def flow_table(network: Network, rates: Vector) -> Table:
+def flow_table(instance: Instance, rates: Vector) -> Table:
     """The columns that every answer has for the flows."""
-    return {"flow": _names(network.flow_names, len(rates)), "rate": rates}
+    return {"flow": _names(instance.flow_names, len(rates)), "rate": rates}
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -47,14 +47,14 @@ class RateResult(Result):
     traffic: Vector
     route_prices: Vector
     residual: float
-    _network: Network = field(repr=False)
+    _instance: Instance = field(repr=False)
     _tol: float = 0.0
 
     def tables(self) -> dict[str, Table]:
         """The tables ``"flows"`` and ``"links"``."""
         return {
-            "flows": {**flow_table(self._network, self.x), "route_price": self.route_prices},
-            "links": {**link_table(self._network, self.traffic), "price": self.prices},
+            "flows": {**flow_table(self._instance, self.x), "route_price": self.route_prices},
+            "links": {**link_table(self._instance, self.traffic), "price": self.prices},
         }
 
     def derivative(self, capacity: Any = 0.0, weight: Any = 0.0) -> Derivative:
@@ -98,6 +98,6 @@ class RateResult(Result):
     def _linearised(self) -> Linearisation:
         if not self.success:
             raise ValueError(f"only an optimal result has derivatives, and this one is {self.status}")
-        if self._network.rows.width != len(self.x):
+        if self._instance.rows.width != len(self.x):
             raise ValueError("derivatives need the routes in this process, and these are on a cluster")
-        return Linearisation(self._network, self.x, self.prices, self.traffic, self._tol)
+        return Linearisation(self._instance, self.x, self.prices, self.traffic, self._tol)

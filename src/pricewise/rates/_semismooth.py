@@ -14,16 +14,17 @@ from scipy.sparse.linalg import MatrixRankWarning, spsolve
 
 from .._core.checks import spread
 from .._core.driver import Driver, Steps
+from .._core.roots import decreasing_roots
 from .._core.types import Vector
-from .._kernels.routes import transposed
+from .._kernels.row_editing import transposed
 from ..linalg.cg import dot
-from ..utilities._roots import decreasing_roots
-from ._market import Market
+from ._local import LocalFlows
 from ._matrix import submatrix
+from ._oracle import Oracle
 from ._system import assembled
 
 SIGMA, RHO, OMEGA, ETA, TAU, MOST_RESETS = 1e-4, 0.9, 0.5, 0.5, 1e-8, 2
-FIRST_BARRIER = 0.1  # the paper leaves it open
+FIRST_BARRIER, LAST_BARRIER = 0.1, 1e-40  # the paper leaves them open
 MOST_LINKS = 4000  # a factorisation cannot be interrupted, and takes about a second at this size
 NEWTON, GRADIENT, RESET = 0, 1, 2
 
@@ -51,16 +52,17 @@ class _Point(NamedTuple):
 
 
 class _Equations:
-    def __init__(self, market: Market, driver: Driver, function: str) -> None:
-        if len(market.links.live) > MOST_LINKS:
+    def __init__(self, oracle: Oracle, driver: Driver, function: str) -> None:
+        if len(oracle.links.live) > MOST_LINKS:
             raise ValueError(
                 f"the semismooth methods factorise a dense Jacobian, so they take at most {MOST_LINKS:,} "
-                f"links in use, not {len(market.links.live):,}; use method='auto'"
+                f"links in use, not {len(oracle.links.live):,}; use method='auto'"
             )
-        market.focus_on_all()
-        self.market, self.flows, self.driver = market, market.flows, driver
+        oracle.restrict(oracle.links.live)
+        assert isinstance(oracle.flows, LocalFlows)
+        self.oracle, self.flows, self.driver = oracle, oracle.flows, driver
         self.function: Callable[[Vector, Vector], tuple[Vector, Vector, Vector]] = COMPLEMENTARITY[function]
-        self.rows = submatrix(self.flows.rows, market.focus)
+        self.rows = submatrix(self.flows.rows, oracle.working)
         self.transpose = transposed(self.rows)
         self.barrier, self.evaluations = 0.0, 0
         self._guess = self.flows.curves.room / 2
@@ -70,12 +72,12 @@ class _Equations:
         self.evaluations += 1
         count = self.rows.width
         route_prices, rates, slopes = np.empty(count), np.empty(count), np.empty(count)
-        self.flows.lanes.route_sums(prices, route_prices)
+        self.flows.layout.route_sums(prices, route_prices)
         if self.barrier:
             rates, slopes = self._barrier_responses(route_prices)
         else:
             self.flows.curves.respond(route_prices, rates, slopes, self.flows.threads)
-        margin = self.market.spare - self.flows.link_sums(rates)
+        margin = self.oracle.spare - self.flows.link_sums(rates)
         with np.errstate(all="ignore"):
             phi = self.function(prices, margin)[0]
         return _Point(prices, margin, slopes, phi, dot(phi, phi) / 2)
@@ -90,8 +92,12 @@ class _Equations:
             fall = curves.curvature(rates, marginals) + mu / rates**2 + mu / headroom**2
             return marginals + mu / rates - mu / headroom - route_prices, fall
 
+        def newton_point(rates: Vector) -> tuple[Vector, Vector]:
+            value, fall = gain(rates)
+            return value, rates + value / fall
+
         movable = curves.room > 0
-        rates = decreasing_roots(gain, curves.room, self._guess, movable)
+        rates = decreasing_roots(newton_point, 0.0, curves.room, self._guess, movable)
         self._guess = np.where((rates > 0) & (rates < curves.room), rates, curves.room / 2)
         with np.errstate(all="ignore"):
             return rates, np.where(movable, 1 / gain(rates)[1], 0.0)
@@ -120,7 +126,7 @@ class _Equations:
 
     def report(self, point: _Point, kind: int) -> dict[str, float]:
         prices = np.maximum(point.prices, 0)
-        self.market.settle(prices, *self.market.respond(prices))
+        self.oracle.recover(prices, *self.oracle.respond(prices))
         figures = {
             "error": _error(point),
             "merit": point.merit,
@@ -172,19 +178,19 @@ def _algorithm_1(
     return point.prices
 
 
-def semismooth(market: Market, driver: Driver, start: Vector | None, function: str) -> Steps:
+def semismooth(oracle: Oracle, driver: Driver, start: Vector | None, function: str) -> Steps:
     """Algorithm 1, from prices of 1. The judge says when it is done, in place of the paper's ε."""
-    equations = _Equations(market, driver, function)
-    prices = np.ones(len(market.focus)) if start is None else start[market.focus]
+    equations = _Equations(oracle, driver, function)
+    prices = np.ones(len(oracle.working)) if start is None else start[oracle.working]
     yield from _algorithm_1(equations, prices, 0.0)
 
 
-def semismooth_barrier(market: Market, driver: Driver, start: Vector | None, function: str) -> Steps:
+def semismooth_barrier(oracle: Oracle, driver: Driver, start: Vector | None, function: str) -> Steps:
     """Algorithm 2, from the prices R w: Algorithm 1 under a falling barrier on the rates' bounds."""
-    equations = _Equations(market, driver, function)
-    weight = spread(market.flows.network.terms.weights(), equations.rows.width)
-    prices = market.flows.link_sums(weight) if start is None else start[market.focus]
+    equations = _Equations(oracle, driver, function)
+    weight = spread(equations.flows.instance.terms.weights(), equations.rows.width)
+    prices = equations.flows.link_sums(weight) if start is None else start[oracle.working]
     equations.barrier = FIRST_BARRIER
-    while equations.barrier > 1e-40:
+    while equations.barrier > LAST_BARRIER:
         prices = yield from _algorithm_1(equations, prices, equations.barrier)
         equations.barrier = min(equations.barrier**1.5, 0.1 * equations.barrier)

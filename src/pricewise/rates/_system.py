@@ -7,7 +7,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._core.types import Indices, Vector
-from .._kernels.routes import Lanes, Rows, assemble, transposed
+from .._kernels.ellpack import Ellpack
+from .._kernels.row_editing import assemble, transposed
+from .._kernels.rows import Rows
 from ..linalg.cg import Operator, Solution, conjugate_gradients
 from ..linalg.elimination import Elimination
 from ._matrix import submatrix, with_shares
@@ -35,9 +37,15 @@ class LinkSystem:
     """
 
     def __init__(
-        self, rows: Rows, links: Indices, lanes: Lanes, threads: int, pause: Callable[[], None]
+        self, rows: Rows, links: Indices, layout: Ellpack, threads: int, pause: Callable[[], None]
     ) -> None:
-        self._rows, self._links, self._lanes, self._threads, self._pause = rows, links, lanes, threads, pause
+        self._rows, self._links, self._layout, self._threads, self._pause = (
+            rows,
+            links,
+            layout,
+            threads,
+            pause,
+        )
         self._factoring = len(links) <= _ALWAYS_FACTORED
         self._care = len(_CARE) - 1 if self._factoring else 0
         self.products = 0
@@ -45,8 +53,8 @@ class LinkSystem:
     def update(self, slopes: Vector, shift: Vector) -> None:
         """Set D and the positive diagonal."""
         self._slopes, self._shift, self._curvature = slopes, shift, np.empty(len(shift))
-        self._lanes.link_sums(slopes, self._curvature, True)
-        self._lanes.set_slopes(slopes)
+        self._layout.link_sums(slopes, self._curvature, True)
+        self._layout.set_slopes(slopes)
         self._diagonal = self._curvature + shift
         self._factor: tuple[Indices, Elimination] | None = None
 
@@ -55,7 +63,7 @@ class LinkSystem:
         if not self._factoring:
             # A dense factor takes size³ / 3 operations; a product's entry takes as long as a hundred.
             size = 0.7 * np.count_nonzero(self._curvature > self._shift)
-            worth = int(np.clip(size**3 / 600 / (self._lanes.entries + 3e4), 40, 500))
+            worth = int(np.clip(size**3 / 600 / (self._layout.entries + 3e4), 40, 500))
             solution = self._iterate(rhs, allowed, start, lambda r: r / self._diagonal, worth)
             if solution.converged:
                 return solution
@@ -87,7 +95,7 @@ class LinkSystem:
     def _multiply(self, v: Vector) -> Vector:
         self._pause()
         product = np.empty(len(v))
-        self._lanes.product(v, product)
+        self._layout.product(v, product)
         product += self._shift * v
         return product
 

@@ -14,8 +14,8 @@ import numpy as np
 from .._core.checks import spread, vector
 from .._core.threads import kernel_threads
 from .._core.types import Vector
-from .._kernels.routes import Lanes
-from ._network import Network
+from .._kernels.ellpack import Ellpack
+from ._instance import Instance
 from ._system import LinkSystem
 
 
@@ -36,21 +36,25 @@ class Gradient(NamedTuple):
 class Linearisation:
     """The optimality conditions of a solved problem, to first order."""
 
-    def __init__(self, network: Network, rates: Vector, prices: Vector, traffic: Vector, tol: float) -> None:
-        self._network, rows, threads = network, network.rows, kernel_threads(None)
+    def __init__(
+        self, instance: Instance, rates: Vector, prices: Vector, traffic: Vector, tol: float
+    ) -> None:
+        self._instance, rows, threads = instance, instance.rows, kernel_threads(None)
         count, near = rows.width, min(100 * tol, 1e-3)
-        full = (traffic >= (1 - near) * network.capacity) & (prices > 0) & (prices < np.inf)
+        full = (traffic >= (1 - near) * instance.capacity) & (prices > 0) & (prices < np.inf)
         self._links = np.flatnonzero(full)
-        self._lanes = Lanes(rows, self._links, threads)
-        excess = rates - network.min_rate
-        curves = network.terms.curves(network.min_rate, spread(network.max_rate - network.min_rate, count))
+        self._layout = Ellpack(rows, self._links, threads)
+        excess = rates - instance.min_rate
+        curves = instance.terms.curves(
+            instance.min_rate, spread(instance.max_rate - instance.min_rate, count)
+        )
         marginals = np.empty(count)
         curves.evaluate(excess, marginals, threads)
         route_prices = self._route_sums(prices[self._links])
         capped = (excess >= (1 - near) * curves.room) & ~(np.abs(marginals - route_prices) < near * marginals)
         self._free = free = (excess > 0) & (marginals > 0) & ~capped
         with np.errstate(all="ignore"):
-            self._per_weight = np.where(free, marginals / network.terms.weights(), 0)
+            self._per_weight = np.where(free, marginals / instance.terms.weights(), 0)
             self._curvature = np.where(free, curves.curvature(excess, marginals), 0)
             # A linear flow has no curvature. It is lent a little here, and refinement takes it back.
             lent = np.maximum(self._curvature, 1e-6 * marginals / rates)
@@ -61,22 +65,22 @@ class Linearisation:
             np.where(free, marginals, np.inf),
         )
         diagonal = np.empty(len(self._links))
-        self._lanes.link_sums(self._slopes, diagonal, True)
-        self._system = LinkSystem(rows, self._links, self._lanes, threads, lambda: None)
+        self._layout.link_sums(self._slopes, diagonal, True)
+        self._system = LinkSystem(rows, self._links, self._layout, threads, lambda: None)
         self._system.update(self._slopes, np.where(diagonal > 0, 1e-11 * diagonal, 1.0))
 
     def _route_sums(self, per_link: Vector) -> Vector:
-        sums = np.empty(self._lanes.flows)
-        self._lanes.route_sums(per_link, sums)
+        sums = np.empty(self._layout.flows)
+        self._layout.route_sums(per_link, sums)
         return sums
 
     def _link_sums(self, per_flow: Vector) -> Vector:
-        sums = np.empty(self._lanes.links)
-        self._lanes.link_sums(per_flow, sums)
+        sums = np.empty(self._layout.links)
+        self._layout.link_sums(per_flow, sums)
         return sums
 
     def _solve(self, push: Vector, room: Vector) -> tuple[Vector, Vector]:
-        room, capacity = room[self._links], self._network.capacity[self._links]
+        room, capacity = room[self._links], self._instance.capacity[self._links]
         rates, prices = np.zeros(len(push)), np.zeros(len(room))
         size = None
         for _ in range(8):
@@ -85,7 +89,7 @@ class Linearisation:
             error = max(np.abs(unmet / self._worth).max(initial=0), np.abs(unused / capacity).max(initial=0))
             size = error if size is None else size
             if error <= 1e-8 * size:
-                whole = np.zeros(self._network.rows.height)
+                whole = np.zeros(self._instance.rows.height)
                 whole[self._links] = prices
                 return rates, whole
             correction = self._system.solve(
@@ -99,10 +103,10 @@ class Linearisation:
         )
 
     def _per_link(self, name: str, value: Any) -> Vector:
-        return vector(name, value, self._network.rows.height, "link", self._network.link_names, default=0.0)
+        return vector(name, value, self._instance.rows.height, "link", self._instance.link_names, default=0.0)
 
     def _per_flow(self, name: str, value: Any) -> Vector:
-        return vector(name, value, self._network.rows.width, "flow", self._network.flow_names, default=0.0)
+        return vector(name, value, self._instance.rows.width, "flow", self._instance.flow_names, default=0.0)
 
     def derivative(self, capacity: Any, weight: Any) -> Derivative:
         """Along a change in capacities and weights."""

@@ -12,6 +12,8 @@ from .._core.checks import spread
 from .._core.types import Indices, Mask, Vector
 from .._kernels.responses import PowerFamily
 
+_LEAST_ALPHA = 1e-3  # in the elasticity: a flatter utility would need its price to more digits than there are
+
 
 class Curves(Protocol):
     """The utilities of some flows."""
@@ -65,7 +67,7 @@ class PowerCurves:
         self.weight = spread(parameters["weight"], len(room))
         kernel = PowerFamily(self.weight, self.alpha, self.shift, minimum, room)
         self.kernel, self.constant = kernel, kernel.constant
-        self.elasticity = 1 / np.maximum(self.alpha, 1e-3)
+        self.elasticity = 1 / np.maximum(self.alpha, _LEAST_ALPHA)
         self.elasticity[self.alpha == 0] = 1
 
     def respond(self, route_prices: Vector, rates: Vector, slopes: Vector | None, threads: int) -> float:

@@ -5,22 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from .._core.checks import label, spread
-from .._core.types import Indices, Mask, Names, Vector
+from .._core.checks import spread
+from .._core.functions import FunctionCheck, call, check_callable
+from .._core.roots import decreasing_roots
+from .._core.types import Mask, Vector
 from ._curves import Curves, Family
-from ._roots import decreasing_roots
 
-_NAMES = ("value", "derivative", "second_derivative")
-_NEVER_SATED = 1e30
+_NEVER_SATED = 1e30  # a flow that still gains at this rate is taken to gain at any
+_CONVEX_FROM = 1e-9  # of the marginal utility over the rate; less is rounding in the second derivative
 
 
 class CustomFamily(Family):
     """Three functions of the rates and further parameters."""
 
     def __init__(self, *functions: Callable[..., Any]) -> None:
-        for name, function in zip(_NAMES, functions, strict=True):
-            if not callable(function):
-                raise TypeError(f"Custom's {name} must be callable, not {type(function).__name__}")
+        check_callable(functions)
         self.functions = functions
         super().__init__(self._curves)
 
@@ -61,31 +60,29 @@ class CustomCurves:
         self.room, self._top = room, np.minimum(room, _NEVER_SATED)
         self._guess, self._last_marginal = self._top / 2, self._call(1, self._top)
 
+    def _at(self, order: int, whole_rates: Vector) -> Vector:
+        reply = call(self._functions[order], order, whole_rates, self._args, "rate")
+        with np.errstate(all="ignore"):
+            return np.where(self._weight > 0, self._weight * reply, 0.0)
+
     def _call(self, order: int, rates: Vector) -> Vector:
-        try:
-            with np.errstate(all="ignore"):
-                reply = np.asarray(self._functions[order](rates + self._minimum, *self._args), np.float64)
-                if reply.shape not in ((), rates.shape):
-                    raise ValueError(f"it gave shape {reply.shape} for {len(rates)} rates")
-                return np.where(self._weight > 0, self._weight * reply, 0.0)
-        except (ValueError, TypeError) as error:
-            raise ValueError(
-                f"Custom's {_NAMES[order]} must map an array of rates to an array: {error}"
-            ) from error
+        return self._at(order, rates + self._minimum)
 
     def respond(self, route_prices: Vector, rates: Vector, slopes: Vector | None, threads: int) -> float:
+        def gain(trial: Vector) -> tuple[Vector, Vector]:
+            excess = self._call(1, trial) - route_prices
+            return excess, trial - excess / self._call(2, trial)
+
         idle = (self._first_marginal <= route_prices) | (self.room == 0)
         inside = ~idle & ~(self._last_marginal >= route_prices)
         start = np.where(inside, self._guess, np.where(idle, 0.0, self.room))
-        rates[:] = decreasing_roots(
-            lambda y: (self._call(1, y) - route_prices, -self._call(2, y)), self._top, start, inside
-        )
+        rates[:] = decreasing_roots(gain, 0.0, self._top, start, inside)
         self._guess = np.where(inside & (rates > 0), rates, self._guess)
         if slopes is None:
             return 0.0
         bend = self.curvature(rates, route_prices)
         with np.errstate(all="ignore"):
-            slopes[:] = np.where(inside & (bend > 1e-300), 1 / bend, 0.0)
+            slopes[:] = np.where(inside & (bend > np.finfo(float).tiny), 1 / bend, 0.0)
         return float((self._call(0, rates) - route_prices * rates).sum())
 
     def evaluate(self, rates: Vector, marginals: Vector, threads: int) -> tuple[float, float]:
@@ -96,7 +93,7 @@ class CustomCurves:
     def curvature(self, rates: Vector, marginals: Vector) -> Vector:
         bend = -self._call(2, rates)
         with np.errstate(invalid="ignore"):
-            convex = bend * (rates + self._minimum) < -1e-9 * np.abs(marginals)
+            convex = bend * (rates + self._minimum) < -_CONVEX_FROM * np.abs(marginals)
         if convex.any():
             where = (rates + self._minimum)[np.argmax(convex)]
             raise ValueError(
@@ -107,33 +104,11 @@ class CustomCurves:
     def starves(self) -> Mask:
         return self._call(0, np.zeros(len(self.room))) == -np.inf
 
-    def check(self, reach: Vector, flows: Indices, kind: str, names: Names) -> None:
-        """Refuse what samples up to `reach` above the minimum show to be wrong.
-
-        On each short interval, a concave function's chord lies between its end slopes, and so does the
-        derivative's chord, nearly, between the second derivatives.
-        """
-        for share in (*np.geomspace(1e-6, 0.05, 8), *np.linspace(0.1, 0.99, 12)):
-            left, width = share * reach, 0.01 * share * reach
-            (u0, m0, b0), (u1, m1, b1) = ([self._call(k, y) for k in range(3)] for y in (left, left + width))
-            with np.errstate(all="ignore"):
-                reached = left + self._minimum
-                chord, fall = (u1 - u0) / width, (m1 - m0) / width
-                size = np.abs(m0) + np.abs(m1) + 1e-290
-                blur = 1e-13 * (np.abs(u0) + np.abs(u1) + size * reached + self._weight) / width + 1e-6 * size
-                bend_blur = 1e-13 * (size + np.abs(b0) * reached) / width
-                # A second derivative may jump, so only a smooth interval can show it wrong.
-                smooth = np.abs(b0 - b1) < 0.1 * np.abs(b0 + b1)
-                faults = {
-                    "gives something that is not a number": np.isnan([u0, m0, b0]).any(axis=0),
-                    "is not concave": (b0 * reached > 1e-9 * size) | (m1 - m0 > 1e-12 * size),
-                    "has a derivative that does not match its value": (chord > m0 + blur)
-                    | (chord < m1 - blur),
-                    "has a second derivative that does not match its derivative": smooth
-                    & (np.abs(2 * fall - b0 - b1) > 0.3 * np.abs(b0 + b1) + bend_blur),
-                }
-            for fault, where in faults.items():
-                if (where := where & (width > 0)).any():
-                    k = int(np.argmax(where))
-                    flow = label(kind, int(flows[k]), names)
-                    raise ValueError(f"Custom {fault} near the rate {reached[k]:.6g}, for {flow}")
+    def check(self, reach: Vector, item: Callable[[int], str], answer: tuple[Vector, float] | None) -> None:
+        """Refuse what samples up to `reach` above the minimum, or around an `answer`, show to be wrong."""
+        low = spread(self._minimum, len(reach))
+        check = FunctionCheck(self._at, low, low + reach, "rate", item, concave=True, strict=True)
+        if answer is None:
+            check.over(reach)
+        else:
+            check.at_answer(answer[0], reach, answer[1])

@@ -1,10 +1,11 @@
 """The utility of every flow of a problem, in a form that can be cut, joined and reweighted."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from .._core.checks import spread
+from .._core.checks import label, spread
 from .._core.types import Indices, Names, Vector
 from ._curves import Curves, Family, MixedCurves, Part
 from ._custom import CustomCurves, CustomFamily
@@ -55,14 +56,26 @@ class Terms(NamedTuple):
         """Whether any of the functions are a user's own."""
         return any(isinstance(part.family, CustomFamily) for part in self.parts)
 
-    def check(self, minimum: Vector, reach: Vector, names: Names, kind: str = "flow") -> None:
-        """Sample the user's own functions from `minimum` to `reach` above it, and refuse wrong ones."""
+    def check(
+        self,
+        minimum: Vector,
+        reach: Vector,
+        names: Names,
+        kind: str = "flow",
+        answer: tuple[Vector, float] | None = None,
+    ) -> None:
+        """Sample the user's own functions from `minimum` to `reach` above it, and refuse wrong ones.
+
+        An `answer` is rates to sample around as well, and the size that their gap is relative to.
+        """
         for part in self.parts:
-            if isinstance(part.family, CustomFamily):
-                flows = _flows_of(part, self.size)
+            if isinstance(part.family, CustomFamily) and len(flows := _flows_of(part, self.size)):
                 low, nothing = take(minimum, flows), np.zeros(len(flows))
-                curves = CustomCurves(part.family.functions, part.parameters, low, nothing)
-                curves.check(np.where(reach[flows] < np.inf, reach[flows], 1.0), flows, kind, names)
+                CustomCurves(part.family.functions, part.parameters, low, nothing).check(
+                    np.where(reach[flows] < np.inf, reach[flows], np.maximum(low, 1.0)),
+                    partial(_label, kind, flows, names),
+                    answer and (answer[0][flows], answer[1]),
+                )
 
     def weights(self) -> Vector:
         """Every flow's weight, as a compact vector not to be changed."""
@@ -90,6 +103,10 @@ class Terms(NamedTuple):
             parts.append(Part(family, places[stay], {name: take(v, stay) for name, v in parameters.items()}))
         parts += [part._replace(flows=kept + _flows_of(part, extra.size)) for part in extra.parts]
         return Terms.of(parts, kept + extra.size)
+
+
+def _label(kind: str, flows: Indices, names: Names, k: int) -> str:
+    return label(kind, int(flows[k]), names)
 
 
 def _flows_of(part: Part, size: int) -> Indices:

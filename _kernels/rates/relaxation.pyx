@@ -1,7 +1,19 @@
-# Projected over-relaxation (Cryer, 1971) on the model of a PriceStep, in single precision.
-#
-# What slows a sweep down is mostly a few small clusters of links that share their largest flows. So, as
-# in Southwell's method, the links with the largest residuals are visited again and again between sweeps.
+"""Projected over-relaxation (Cryer, 1971) on the model of a PriceStep, in single precision.
+
+What slows a sweep down is mostly a few small clusters of links that share their largest flows. So, as in
+Southwell's method, the links with the largest residuals are visited again and again between sweeps.
+Relaxing the true responses instead of their linear model waits on divisions, and costs over twice as much.
+"""
+
+cimport cython
+from common.hints cimport keep_scalar, prefetch
+from common.team cimport count_parts, team
+from cython.parallel cimport prange
+from libc.math cimport INFINITY, fabsf
+from libc.stdint cimport int32_t, int64_t
+from rates.csr cimport AHEAD, CACHED_COLUMNS, Csr, csr_of, first_of_part, length_of
+
+import numpy as np
 
 cdef enum Field:
     AIM  # the step that would balance the link if no price moved
@@ -19,8 +31,9 @@ cdef enum:
     MOST_REVISITS = 100
     DEEPEST = 5
 
-cdef float STRETCH = 1.45
-cdef float HOT_STRETCH = 1.6
+# The factors of over-relaxation that took the fewest visits, in sweeps and on the worst links.
+cdef float OMEGA = 1.45
+cdef float HOT_OMEGA = 1.6
 cdef double SLOPE_RANGE = 1e-15  # beyond this, products of slopes and steps may underflow
 
 
@@ -34,12 +47,15 @@ cdef class Relaxation:
     cdef int64_t work
     cdef double slope_unit, price_unit
     cdef int parts
+    cdef object slopes
     cdef bint weighted, distant
     cdef int32_t[::1] starts, columns, hot
     cdef float[::1] shares, pulls, fields
     cdef float[::1] moves  # how far each flow's rate has fallen; in `linearise`, its slope
 
-    def __init__(self, Rows matrix, const int64_t[::1] rows, int threads):
+    def __init__(self, by_link, const int64_t[::1] rows, slopes, int threads):
+        self.slopes = slopes
+        cdef Csr matrix = csr_of(by_link)
         cdef Py_ssize_t i, quads = 0
         cdef int t
         self.links, self.flows, self.weighted = rows.shape[0], matrix.width, matrix.weighted
@@ -47,7 +63,7 @@ cdef class Relaxation:
         self.starts, self.hot = np.empty(self.links + 1, np.int32), np.empty(2 * self.links + 1, np.int32)
         for i in range(self.links):
             self.starts[i] = <int32_t>quads
-            quads += (matrix.starts[rows[i] + 1] - matrix.starts[rows[i]] + QUAD - 1) // QUAD
+            quads += (length_of(matrix, rows[i]) + QUAD - 1) // QUAD
         self.starts[self.links], self.quads = <int32_t>quads, quads
         self.columns, self.pulls = np.empty(QUAD * quads, np.int32), np.empty(QUAD * quads, np.float32)
         self.shares = np.zeros(QUAD * quads, np.float32) if self.weighted else None
@@ -58,16 +74,9 @@ cdef class Relaxation:
             self.copy_part(matrix, rows, t)
 
     cdef Py_ssize_t first_link(self, int part) noexcept nogil:
-        cdef Py_ssize_t middle, low = 0, high = self.links, target = edge(self.quads, part, self.parts)
-        while low < high:
-            middle = (low + high) // 2
-            if self.starts[middle] < target:
-                low = middle + 1
-            else:
-                high = middle
-        return low
+        return first_of_part(self.starts, 0, part, self.parts)
 
-    cdef void copy_part(self, Rows matrix, const int64_t[::1] rows, int part) noexcept nogil:
+    cdef void copy_part(self, Csr matrix, const int64_t[::1] rows, int part) noexcept nogil:
         cdef Py_ssize_t i, k, at, start, count
         for i in range(self.first_link(part), self.first_link(part + 1)):
             start, at = matrix.starts[rows[i]], QUAD * <Py_ssize_t>self.starts[i]
@@ -79,16 +88,18 @@ cdef class Relaxation:
             for k in range(count if self.weighted else 0):
                 self.shares[at + k] = <float>matrix.shares[start + k]
 
-    def linearise(self, const double[::1] slopes, double slope_unit, double[::1] curvature):
-        """Fix D, whose entries are at most `slope_unit`, and give the diagonal of R D Rᵀ.
-
-        Returns whether D fits single precision; if not, neither is of any use.
-        """
+    def linearise(self):
+        """Fix D at the present slopes. Returns the diagonal of R D Rᵀ; None beyond single precision."""
+        cdef const double[::1] slopes = self.slopes
+        self.slope_unit = self.slopes.max()
+        if not 0 < self.slope_unit < INFINITY:
+            return None
+        diagonal = np.empty(self.links)
+        cdef double[::1] curvature = diagonal
         cdef Py_ssize_t j
-        cdef double factor = 1 / slope_unit, slope
+        cdef double factor = 1 / self.slope_unit, slope
         cdef bint tiny = False
         cdef int t
-        self.slope_unit = slope_unit
         with nogil:
             for j in range(self.flows):
                 slope = factor * slopes[j]
@@ -101,7 +112,7 @@ cdef class Relaxation:
             else:
                 for t in prange(self.parts, num_threads=team(self.parts)):
                     self.linearise_part(curvature, t)
-        return not tiny
+        return None if tiny else diagonal
 
     cdef void linearise_part(self, double[::1] curvature, int part) noexcept nogil:
         cdef float sums[QUAD]
@@ -125,8 +136,10 @@ cdef class Relaxation:
                         sums[k] += pull
             curvature[i] = self.slope_unit * ((sums[0] + sums[1]) + (sums[2] + sums[3]))
 
-    def begin(self, PriceStep model, double price_unit):
+    def begin(self, model, double price_unit):
         """Start from a step of zero on a model that has begun."""
+        cdef const double[::1] margin = model.margin, per_capacity = model.per_capacity, floor = model.floor
+        cdef const double[::1] damping = model.damping, jacobis = model.jacobi
         cdef Py_ssize_t i, at
         cdef double per_price = 1 / price_unit, jacobi, load, error, total = 0, worst = 0
         self.price_unit = price_unit
@@ -134,28 +147,27 @@ cdef class Relaxation:
             for i in range(self.flows):
                 self.moves[i] = 0
             for i in range(self.links):
-                at, jacobi = FIELDS * i, model.jacobi[i]
-                load = price_unit * model.per_capacity[i] / jacobi if jacobi > 0 else 0
+                at, jacobi = FIELDS * i, jacobis[i]
+                load = price_unit * per_capacity[i] / jacobi if jacobi > 0 else 0
                 self.fields[at + REACH] = <float>(jacobi * self.slope_unit)
-                self.fields[at + AIM] = <float>(-model.margin[i] * jacobi * per_price)
-                self.fields[at + DAMPING] = <float>(model.damping[i] * jacobi)
-                self.fields[at + FLOOR] = <float>(model.floor[i] * per_price)
+                self.fields[at + AIM] = <float>(-margin[i] * jacobi * per_price)
+                self.fields[at + DAMPING] = <float>(damping[i] * jacobi)
+                self.fields[at + FLOOR] = <float>(floor[i] * per_price)
                 self.fields[at + STEP] = 0 if jacobi > 0 else self.fields[at + FLOOR]
                 self.fields[at + LOAD] = <float>load
                 error = fabsf(max(self.fields[at + AIM], self.fields[at + FLOOR])) * load
                 total, worst = total + error, max(worst, error)
         self.work, self.mean, self.worst = 0, total / self.links, worst
 
-    def finish(self, PriceStep model):
+    def finish(self, model):
         """Give the model the step so far, to use or to go on from."""
         cdef Py_ssize_t i
         cdef bint held
+        cdef double[::1] step = model.step, floor = model.floor
         with nogil:
             for i in range(self.links):
                 held = self.fields[FIELDS * i + STEP] <= self.fields[FIELDS * i + FLOOR]
-                model.step[i] = model.floor[i] if held else self.price_unit * self.fields[FIELDS * i + STEP]
-                model.scale[i] = model.jacobi[i] * (not held)
-        model.stale = True
+                step[i] = floor[i] if held else self.price_unit * self.fields[FIELDS * i + STEP]
 
     @property
     def sweeps(self):
@@ -171,7 +183,7 @@ cdef class Relaxation:
             for i in range(self.links):
                 if self.distant and i + 2 * AHEAD < self.links:
                     self.fetch_flows(i + 2 * AHEAD)
-                error = self.visit(i, STRETCH)
+                error = self.visit(i, OMEGA)
                 total += error
                 worst = max(worst, error)
         self.mean, self.worst = total / self.links, worst
@@ -209,7 +221,7 @@ cdef class Relaxation:
                     if self.distant:
                         self.fetch_flows(self.hot[k + AHEAD])
                 i = self.hot[k]
-                mean += self.visit(i, HOT_STRETCH)
+                mean += self.visit(i, HOT_OMEGA)
                 self.work += self.starts[i + 1] - self.starts[i] + VISIT_COST
             mean /= last - first
             if depth < DEEPEST and last - first >= 8:
@@ -234,8 +246,8 @@ cdef class Relaxation:
             for k in range(QUAD):
                 prefetch(&self.moves[self.columns[QUAD * quad + k]])
 
-    cdef inline float visit(self, Py_ssize_t i, float stretch) noexcept nogil:
-        """Move a link's price `stretch` times as far as would balance it. Returns its error."""
+    cdef inline float visit(self, Py_ssize_t i, float omega) noexcept nogil:
+        """Move a link's price `omega` times as far as would balance it. Returns its error."""
         cdef float sums[QUAD]
         cdef Py_ssize_t k, quad, at = FIELDS * i, first = self.starts[i], last = self.starts[i + 1]
         cdef float step = self.fields[at + STEP], floor = self.fields[at + FLOOR], wanted, move, error
@@ -254,7 +266,7 @@ cdef class Relaxation:
         wanted = self.fields[at + AIM] - self.fields[at + DAMPING] * step
         wanted -= self.fields[at + REACH] * ((sums[0] + sums[1]) + (sums[2] + sums[3]))
         error = fabsf(max(wanted, floor - step)) * self.fields[at + LOAD]
-        self.fields[at + STEP] = max(step + stretch * wanted, floor)
+        self.fields[at + STEP] = max(step + omega * wanted, floor)
         self.fields[at + ERROR], move = error, self.fields[at + STEP] - step
         for quad in range(first, last):
             keep_scalar()

@@ -1,4 +1,12 @@
-# One Newton step on the link prices, and the cheap update that precedes the Newton steps.
+"""One Newton step on the link prices, and the cheap update that precedes the Newton steps."""
+
+cimport cython
+from common.team cimport MOST_PARTS, count_parts, edge, team, total
+from cython.parallel cimport prange
+from libc.math cimport INFINITY, fabs, pow, sqrt
+from libc.stdint cimport int32_t, int64_t
+
+import numpy as np
 
 cdef enum Pass:
     CURVE
@@ -9,6 +17,10 @@ cdef enum Pass:
 cdef enum:
     MOST_REVISIONS = 8
     MOST_PRODUCTS = 500
+
+cdef double LEAST_DAMPING = 1e-12  # of the diagonal; links that depend on each other make the model singular
+cdef double LEAST_PIVOT = 1e-5  # of the diagonal; for partners that carry the very same flows
+cdef double REVISION_FALL = 0.1  # of the squared residual, between looks at the links that are held
 
 
 cdef inline double block_dot(
@@ -41,8 +53,8 @@ cdef class PriceStep:
     cdef readonly int products
     cdef int parts, revisions
     cdef Py_ssize_t size
-    cdef double[::1] prices, margin, per_capacity, damping, floor, jacobi, scale
-    cdef double[::1] step, residual, search, image, ratio, pivot
+    cdef readonly double[::1] margin, per_capacity, damping, floor, jacobi, step
+    cdef double[::1] prices, scale, residual, search, image, ratio, pivot
     cdef int32_t[::1] child, parent
     cdef Py_ssize_t pairs
     cdef readonly double enough_worst
@@ -64,9 +76,9 @@ cdef class PriceStep:
 
     def begin(
         self, const double[::1] prices, const double[::1] traffic, const double[::1] curvature,
-        double caution, double keep, double accuracy, double worst_accuracy, double fine,
+        double level, double keep, double accuracy, double worst_accuracy, double fine,
     ):
-        """Set up the model. A price that matters keeps the share `keep`.
+        """Set up the model, with this `level` of damping. A price that matters keeps the share `keep`.
 
         The residual must fall by `accuracy` in norm and, as a share of capacity, by `worst_accuracy` or
         to `fine` on every link.
@@ -85,10 +97,10 @@ cdef class PriceStep:
                     self.jacobi[i] = 1 / h if h > 0 else 0
                     self.stale = self.stale or self.floor[i] != 0
                     if h > 0:
-                        self.damping[i] = caution * h
+                        self.damping[i] = level * h
                         self.jacobi[i] = 1 / (h + self.damping[i])
                     continue
-                self.damping[i] = 1e-12 * h + caution * (
+                self.damping[i] = LEAST_DAMPING * h + level * (
                     margin / prices[i] if margin > 0 else h * min(-margin * self.per_capacity[i], 1.0)
                 )
                 self.floor[i], self.step[i] = (keep - 1) * prices[i], 0
@@ -98,7 +110,7 @@ cdef class PriceStep:
                 worst = max(worst, fabs(margin) * self.per_capacity[i])
         self.products = self.revisions = self.pairs = 0
         self.rho = -1
-        self.enough, self.next_revision = accuracy * accuracy * first, 0.09 * first
+        self.enough, self.next_revision = accuracy * accuracy * first, REVISION_FALL * first
         self.enough_worst = max(worst_accuracy * worst, fine)
 
     def pair(self, const int32_t[::1] partner, const double[::1] coupling):
@@ -111,7 +123,7 @@ cdef class PriceStep:
                     self.child[k], self.parent[k] = <int32_t>i, partner[i]
                     self.ratio[k] = coupling[i] * self.jacobi[partner[i]]
                     unexplained = 1 - self.ratio[k] * coupling[i] * self.jacobi[i]
-                    self.pivot[k] = self.jacobi[i] / max(unexplained, 1e-5)
+                    self.pivot[k] = self.jacobi[i] / max(unexplained, LEAST_PIVOT)
                     k += 1
         self.pairs = k
 
@@ -130,26 +142,32 @@ cdef class PriceStep:
                 self.image[parent] -= self.ratio[k] * lean
         return result
 
-    def iterate(self, Hessian hessian, int budget):
-        """Take about `budget` products; true when done."""
+    def resume(self):
+        """Go on from a `step` that another solver has written."""
+        cdef Py_ssize_t i
+        for i in range(self.size):
+            self.scale[i] = self.jacobi[i] * (self.step[i] > self.floor[i])
+        self.stale = True
+
+    def iterate(self, product, int budget):
+        """Call ``product(v, out)``, which puts R D Rᵀ v in `out`, about `budget` times; true when done."""
         cdef int stop = self.products + budget
         cdef bint done
         cdef double curve, before
         with nogil:
             if self.rho < 0:
-                self.restart(hessian)
+                self.restart(product)
             while True:
                 done = self.rho <= self.enough and self.worst_residual() <= self.enough_worst
                 if (done or self.rho <= self.next_revision) and self.revisions < MOST_REVISIONS:
-                    self.next_revision = 0.1 * self.rho
+                    self.next_revision = REVISION_FALL * self.rho
                     if self.revise():
-                        self.restart(hessian)
+                        self.restart(product)
                         continue
                 done = done or self.products >= MOST_PRODUCTS or not self.rho > 0
                 if done or self.products >= stop:
                     break
-                hessian.apply(self.search, self.image)
-                self.products += 1
+                self.multiply(product, self.search)
                 curve = self.run(CURVE)
                 if not 0 < curve < INFINITY:
                     done = True
@@ -160,6 +178,11 @@ cdef class PriceStep:
                 self.length = self.energy / before
                 self.run(TURN)
         return done
+
+    cdef int multiply(self, product, double[::1] v) except -1 with gil:
+        product(v, self.image)
+        self.products += 1
+        return 0
 
     cdef bint revise(self) noexcept nogil:
         """Hold the links that fell through their floor and free those pressed upwards; true if any.
@@ -188,11 +211,10 @@ cdef class PriceStep:
         self.revisions += 1
         return True
 
-    cdef int restart(self, Hessian hessian) except -1 nogil:
+    cdef int restart(self, product) except -1 nogil:
         cdef Py_ssize_t i
         if self.stale:
-            hessian.apply(self.step, self.image)
-            self.products += 1
+            self.multiply(product, self.step)
             for i in range(self.size):
                 self.residual[i] = -self.margin[i] - self.image[i] - self.damping[i] * self.step[i]
             self.stale = False

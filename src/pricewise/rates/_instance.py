@@ -8,13 +8,13 @@ import numpy as np
 from .._core.checks import compact_vector, distinct_names, label, spread, vector
 from .._core.sparse import compressed
 from .._core.types import Names, Vector
-from .._kernels.routes import Rows
+from .._kernels.rows import Rows
 from ..utilities._families import Log, utility_terms
 from ..utilities._terms import Terms
 from ._matrix import routing_rows
 
 
-class Network(NamedTuple):
+class Instance(NamedTuple):
     """`min_rate` and `max_rate` are compact: an entry for each flow, or one for all."""
 
     rows: Rows
@@ -26,7 +26,7 @@ class Network(NamedTuple):
     flow_names: Names
 
 
-def checked_network(
+def checked_instance(
     routes: Any,
     capacity: Any,
     utility: Any,
@@ -34,7 +34,7 @@ def checked_network(
     max_rate: Any,
     link_names: Iterable[Any] | None,
     flow_names: Iterable[Any] | None,
-) -> Network:
+) -> Instance:
     """The arguments of `RateControl`, or an error that names the first fault."""
     matrix = compressed("routes", routes)
     links, flows = matrix.shape
@@ -52,11 +52,11 @@ def checked_network(
     capacity = vector("capacity", capacity, links, "link", link_names, least=0, finite=False)
     terms = utility_terms(Log() if utility is None else utility, flows, flow_names)
     low, high = rate_bounds(min_rate, max_rate, flows, flow_names)
-    network = Network(
+    instance = Instance(
         routing_rows(matrix, link_names, flow_names), capacity, terms, low, high, link_names, flow_names
     )
-    check_custom(network)
-    return network
+    check_custom(instance)
+    return instance
 
 
 def rate_bounds(min_rate: Any, max_rate: Any, flows: int, flow_names: Names) -> tuple[Vector, Vector]:
@@ -74,11 +74,11 @@ def rate_bounds(min_rate: Any, max_rate: Any, flows: int, flow_names: Names) -> 
     return low, high
 
 
-def check_custom(network: Network) -> None:
+def check_custom(instance: Instance, answer: tuple[Vector, float] | None = None) -> None:
     """Sample each of the user's own utilities over the rates that its flows can have."""
-    if network.terms.custom:
-        rows, crowding = network.rows, np.empty(network.rows.width)
+    if instance.terms.custom:
+        rows, crowding = instance.rows, np.empty(instance.rows.width)
         with np.errstate(divide="ignore"):
-            rows.scatter(np.arange(rows.height), 1 / network.capacity, crowding, 1, True)
-            reach = np.minimum(1 / crowding, network.max_rate - network.min_rate)
-        network.terms.check(network.min_rate, reach, network.flow_names)
+            rows.scatter(np.arange(rows.height), 1 / instance.capacity, crowding, 1, True)
+            reach = np.minimum(1 / crowding, instance.max_rate - instance.min_rate)
+        instance.terms.check(instance.min_rate, reach, instance.flow_names, answer=answer)

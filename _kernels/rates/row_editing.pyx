@@ -1,4 +1,17 @@
-# New CSR matrices from old ones.
+"""New CSR matrices from old ones."""
+
+from common.team cimport count_parts, edge, team
+from cython.parallel cimport prange
+from libc.stdint cimport int32_t, int64_t
+from rates.csr cimport WINDOW, Csr, csr_of, share_at
+
+import numpy as np
+
+from pricewise._kernels.rows import Rows
+
+ctypedef fused wide:
+    int32_t
+    int64_t
 
 
 def narrow(const wide[::1] indices, const int64_t[::1] starts, int32_t[::1] out):
@@ -18,8 +31,9 @@ def narrow(const wide[::1] indices, const int64_t[::1] starts, int32_t[::1] out)
     return falls == 0
 
 
-def transposed(Rows matrix):
-    """The transpose. Its columns are sorted even if those of `matrix` are not."""
+def transposed(rows):
+    """The transpose. Its columns are sorted even if those of `rows` are not."""
+    cdef Csr matrix = csr_of(rows)
     starts_array = np.zeros(matrix.width + 2, np.int64)
     columns_array = np.empty(matrix.entries, np.int32)
     shares_array = np.empty(matrix.entries) if matrix.weighted else None
@@ -42,8 +56,9 @@ def transposed(Rows matrix):
     return Rows(starts_array[:matrix.width + 1], columns_array, shares_array, matrix.height)
 
 
-def spliced(Rows matrix, const int32_t[::1] renumber, Py_ssize_t kept, Rows extra):
-    """Column j moves to renumber[j], or goes if that is -1; the columns of `extra` follow the `kept`."""
+def spliced(rows, const int32_t[::1] renumber, Py_ssize_t kept, extra_rows):
+    """Column j moves to renumber[j], or goes if that is -1; those of `extra_rows` follow the `kept`."""
+    cdef Csr matrix = csr_of(rows), extra = csr_of(extra_rows)
     cdef bint weighted = matrix.weighted or extra.weighted
     cdef Py_ssize_t i, k, at = 0, room = matrix.entries + extra.entries
     starts_array = np.zeros(matrix.height + 1, np.int64)
@@ -59,19 +74,20 @@ def spliced(Rows matrix, const int32_t[::1] renumber, Py_ssize_t kept, Rows extr
                 column = renumber[matrix.columns[k]]
                 columns[at] = column
                 if weighted:
-                    shares[at] = matrix.shares[k] if matrix.weighted else 1.0
+                    shares[at] = share_at(matrix, k)
                 at += column >= 0
             for k in range(extra.starts[i], extra.starts[i + 1]):
                 columns[at] = <int32_t>(kept + extra.columns[k])
                 if weighted:
-                    shares[at] = extra.shares[k] if extra.weighted else 1.0
+                    shares[at] = share_at(extra, k)
                 at += 1
             starts[i + 1] = at
     return Rows(starts_array, columns_array[:at], shares_array[:at] if weighted else None, kept + extra.width)
 
 
-def assemble(Rows matrix, Rows transpose, const double[::1] d, int threads):
+def assemble(rows, columns_as_rows, const double[::1] d, int threads):
     """(data, indices, indptr) of R D Rᵀ, with unsorted indices, by Gustavson's method."""
+    cdef Csr matrix = csr_of(rows), transpose = csr_of(columns_as_rows)
     cdef Py_ssize_t size = matrix.height
     cdef int t, parts = count_parts(matrix.entries, threads)
     starts_array = np.zeros(size + 1, np.int64)
@@ -90,7 +106,7 @@ def assemble(Rows matrix, Rows transpose, const double[::1] d, int threads):
 
 
 cdef void count_products(
-    Rows matrix, Rows transpose, int64_t[::1] counts, int64_t[:, ::1] seen_in, int part, int parts
+    Csr matrix, Csr transpose, int64_t[::1] counts, int64_t[:, ::1] seen_in, int part, int parts
 ) noexcept nogil:
     cdef Py_ssize_t i, j, k, e, count
     for i in range(edge(matrix.height, part, parts), edge(matrix.height, part + 1, parts)):
@@ -104,7 +120,7 @@ cdef void count_products(
 
 
 cdef void add_products(
-    Rows matrix, Rows transpose, const double[::1] d, const int64_t[::1] starts, int32_t[::1] columns,
+    Csr matrix, Csr transpose, const double[::1] d, const int64_t[::1] starts, int32_t[::1] columns,
     double[::1] values, int64_t[:, ::1] place, int part, int parts,
 ) noexcept nogil:
     cdef Py_ssize_t i, j, k, e, end
@@ -114,7 +130,7 @@ cdef void add_products(
         end = starts[i]
         for k in range(matrix.starts[i], matrix.starts[i + 1]):
             j = matrix.columns[k]
-            term = d[j] * matrix.shares[k] if matrix.weighted else d[j]
+            term = d[j] * share_at(matrix, k)
             for e in range(transpose.starts[j], transpose.starts[j + 1]):
                 other = transpose.columns[e]
                 if place[part, other] < starts[i]:

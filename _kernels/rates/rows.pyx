@@ -1,20 +1,22 @@
-# A CSR matrix and its products. Products take a list of rows, and their row vectors follow that list.
+"""A CSR matrix and its products. Products take a list of rows, and their row vectors follow that list."""
 
-cdef enum:
-    WINDOW = 2048  # rows or columns are sorted by length within this many, which keeps neighbours near
-    CACHED_COLUMNS = 250000  # a longer vector is slow enough to reach that asking ahead pays
-    AHEAD = 3  # rows
+cimport cython
+from common.hints cimport keep_scalar, prefetch
+from common.team cimport MOST_PARTS, count_parts, edge, team
+from cpython.pycapsule cimport PyCapsule_New
+from cython.parallel cimport prange
+from libc.stdint cimport int32_t, int64_t
+from rates.csr cimport AHEAD, CACHED_COLUMNS, Csr, split_rows
 
-ctypedef fused wide:
-    int32_t
-    int64_t
+import numpy as np
 
 
 @cython.final
 cdef class Rows:
     """CSR with sorted columns, and no `shares` when all are 1. Never written to, so threads share it."""
 
-    cdef readonly object starts_array, columns_array, shares_array
+    cdef readonly object starts_array, columns_array, shares_array, capsule
+    cdef Csr csr
     cdef readonly Py_ssize_t height, width, entries
     cdef readonly bint weighted
     cdef const int64_t[::1] starts
@@ -28,38 +30,22 @@ cdef class Rows:
         self.shares = shares
         self.weighted = shares is not None
         self.height, self.width, self.entries = self.starts.shape[0] - 1, width, self.columns.shape[0]
+        with cython.boundscheck(False), cython.initializedcheck(False):
+            self.csr = Csr(
+                &self.starts[0], &self.columns[0], &self.shares[0], self.weighted, self.height, width,
+                self.entries,
+            )
+        self.capsule = PyCapsule_New(&self.csr, NULL, NULL)
 
     def __reduce__(self):
         return Rows, (self.starts_array, self.columns_array, self.shares_array, self.width)
-
-    cdef int split(self, const int64_t[::1] rows, int threads, bint copies, Py_ssize_t* edges) noexcept nogil:
-        """Cut `rows` into parts of equal work. With `copies`, each part must earn a vector of its own."""
-        cdef Py_ssize_t i, work = 0, done = 0, count = rows.shape[0]
-        cdef Py_ssize_t stride = 1 if count < 4096 else 13  # a sample tells the work well enough
-        cdef int t = 1, parts = 1
-        edges[0] = 0
-        if count_parts(self.entries, threads) > 1:
-            for i in range(count // stride):
-                work += stride * (self.starts[rows[stride * i] + 1] - self.starts[rows[stride * i]] + 4)
-            parts = count_parts(work, threads)
-            if copies:
-                parts = <int>max(1, min(parts, work // (self.width + 1)))
-            for i in range(count // stride):
-                if t == parts:
-                    break
-                if done >= edge(work, t, parts):
-                    edges[t] = stride * i
-                    t += 1
-                done += stride * (self.starts[rows[stride * i] + 1] - self.starts[rows[stride * i]] + 4)
-        edges[t] = count
-        return t
 
     def gather(self, const int64_t[::1] rows, const double[::1] v, double[::1] out, int threads):
         """out[i] = row rows[i] times v."""
         cdef Py_ssize_t edges[MOST_PARTS + 1]
         cdef int t, parts
         with nogil:
-            parts = self.split(rows, threads, False, edges)
+            parts = split_rows(self.csr, rows, threads, False, edges)
             if parts == 1:
                 self.gather_part(rows, v, out, 0, edges[1])
             else:
@@ -147,7 +133,7 @@ cdef class Rows:
     ):
         """out = the sum over i of v[i] × row rows[i]; with `most`, the largest term in place of the sum."""
         cdef Py_ssize_t edges[MOST_PARTS + 1]
-        cdef int t, parts = self.split(rows, threads, True, edges)
+        cdef int t, parts = split_rows(self.csr, rows, threads, True, edges)
         cdef double[::1] spare
         if parts == 1:
             with nogil:

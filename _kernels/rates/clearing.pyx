@@ -1,0 +1,129 @@
+"""Exact coordinate descent on the dual: the price that fills one link while the others stand still."""
+
+from common.roots cimport Bracket, between, narrow
+from libc.math cimport NAN, fabs, pow
+from libc.stdint cimport int64_t
+from rates.csr cimport Csr, csr_of, length_of, share_at
+from rates.power cimport BLOCK, Block, best_rates, block_sum, count_blocks, wide_double
+
+import numpy as np
+
+# A search ends at this share of its first error, or this share of capacity: Newton's method does the rest.
+cdef double ERROR_SHARE = 0.1
+cdef double MOST_ERROR = 0.02
+cdef double ROUNDING = 1e-14
+cdef double HIGHEST_PRICE = 1e290  # leaves room for sums along routes
+
+cdef enum:
+    MOST_TRIALS = 60
+
+cdef enum:  # the fields of each flow on the link
+    WEIGHT
+    ALPHA
+    SHIFT
+    ROOM
+    SHARE
+    ELSEWHERE  # the price of the rest of its route
+    FIELDS
+
+cdef struct Search:
+    Bracket bracket
+    double enough
+    bint done
+
+
+cdef inline Search new_search() noexcept nogil:
+    return Search(between(0, HIGHEST_PRICE), -1, False)
+
+
+cdef inline void advance(
+    Search* search, double* price, double load, double fall, double alpha
+) noexcept nogil:
+    """Take the link's `load` at `price`, and how fast that falls, and move to the next trial.
+
+    The guess is Newton's for load^-α, which is exact if all the link's flows pay one price elsewhere.
+    """
+    cdef double guess = price[0] + load * (pow(load, alpha) - 1) / (alpha * fall) if fall > 0 else NAN
+    if search.enough < 0:
+        search.enough = min(MOST_ERROR, ERROR_SHARE * fabs(load - 1) + ROUNDING)
+    search.done = fabs(load - 1) < search.enough or narrow(&search.bracket, price, load - 1, guess)
+
+
+def clear_together(probe, const double[::1] spare, prices, double alpha):
+    """Fill links that share no flow; ``probe(prices)`` gives their traffic and how fast it falls."""
+    cdef double[::1] trial = prices
+    cdef const double[::1] traffic, fall
+    cdef char[::1] memory = np.empty(trial.shape[0] * sizeof(Search) + 1, np.int8)
+    cdef Search* searches = <Search*>&memory[0]
+    cdef Py_ssize_t i, open_searches
+    for i in range(trial.shape[0]):
+        searches[i] = new_search()
+    for _ in range(MOST_TRIALS):
+        (traffic, fall), open_searches = probe(prices), 0
+        for i in range(trial.shape[0]):
+            if not searches[i].done:
+                advance(&searches[i], &trial[i], traffic[i] / spare[i], fall[i] / spare[i], alpha)
+                open_searches += not searches[i].done
+        if not open_searches:
+            break
+
+
+def clear_in_turn(
+    by_link, family, const int64_t[::1] links, const double[::1] spare, double[::1] prices,
+    double[::1] route_prices, double alpha,
+):
+    """Fill each of `links` in turn, for flows of a `PowerFamily`, and keep `route_prices` in step."""
+    cdef Csr matrix = csr_of(by_link)
+    cdef const double[::1] weight = family.weight, alphas = family.alpha
+    cdef const double[::1] shift = family.shift, room = family.room
+    cdef Py_ssize_t i, j, k, first, count, longest = 0
+    cdef Py_ssize_t each_alpha = family.each_alpha, each_shift = family.each_shift
+    cdef bint logs = family.logs
+    cdef double traffic, fall
+    cdef Search search
+    for i in range(links.shape[0]):
+        longest = max(longest, length_of(matrix, links[i]))
+    cdef double[:, ::1] flows = np.empty((FIELDS, longest))
+    with nogil:
+        for i in range(links.shape[0]):
+            first, count, search = matrix.starts[links[i]], length_of(matrix, links[i]), new_search()
+            for k in range(count):
+                j = matrix.columns[first + k]
+                flows[WEIGHT, k], flows[ALPHA, k] = weight[j], alphas[j * each_alpha]
+                flows[SHIFT, k], flows[ROOM, k] = shift[j * each_shift], room[j]
+                flows[SHARE, k] = share_at(matrix, first + k)
+                flows[ELSEWHERE, k] = max(route_prices[j] - flows[SHARE, k] * prices[i], 0.0)
+            for _ in range(MOST_TRIALS):
+                traffic = traffic_at(flows, count, logs, prices[i], &fall)
+                advance(&search, &prices[i], traffic / spare[i], fall / spare[i], alpha)
+                if search.done:
+                    break
+            for k in range(count):
+                route_prices[matrix.columns[first + k]] = flows[ELSEWHERE, k] + flows[SHARE, k] * prices[i]
+
+
+cdef wide_double traffic_at(
+    double[:, ::1] flows, Py_ssize_t count, bint logs, double price, double* fall
+) noexcept nogil:
+    cdef double route_prices[BLOCK]
+    cdef double rates[BLOCK]
+    cdef double slopes[BLOCK]
+    cdef double traffic = 0
+    cdef Py_ssize_t n, first, k
+    cdef Block b
+    fall[0] = 0
+    for n in range(count_blocks(0, count)):
+        first = n * BLOCK
+        b = Block(
+            min(<Py_ssize_t>BLOCK, count - first), logs, &flows[WEIGHT, first], &flows[ALPHA, first],
+            &flows[SHIFT, first], &flows[ROOM, first],
+        )
+        for k in range(b.count):
+            route_prices[k] = flows[ELSEWHERE, first + k] + flows[SHARE, first + k] * price
+        best_rates(b, route_prices, rates, slopes)
+        for k in range(b.count):
+            rates[k] *= flows[SHARE, first + k]
+            slopes[k] *= flows[SHARE, first + k] * flows[SHARE, first + k]
+        traffic += block_sum(rates, b.count)
+        fall[0] += block_sum(slopes, b.count)
+    return traffic

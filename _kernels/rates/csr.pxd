@@ -1,0 +1,75 @@
+# How the rate kernels see a `Rows`, and how they share out its work.
+
+from common.team cimport count_parts, edge
+from cpython.pycapsule cimport PyCapsule_GetPointer
+from libc.stdint cimport int32_t, int64_t, uint16_t
+
+cdef enum:
+    WINDOW = 2048  # rows or columns are sorted by length within this many, which keeps neighbours near
+    SLICE = 8  # routes that a sliced ELLPACK layout interleaves
+    CACHED_COLUMNS = 250000  # a longer vector is slow enough to reach that asking ahead pays
+    AHEAD = 3  # rows
+
+ctypedef fused index:
+    uint16_t
+    int32_t
+
+cdef struct Csr:
+    const int64_t* starts
+    const int32_t* columns
+    const double* shares
+    bint weighted
+    Py_ssize_t height, width, entries
+
+
+cdef inline Csr csr_of(rows) except *:
+    """Valid while `rows` lives."""
+    return (<Csr*>PyCapsule_GetPointer(rows.capsule, NULL))[0]
+
+
+cdef inline double share_at(Csr matrix, Py_ssize_t entry) noexcept nogil:
+    return matrix.shares[entry] if matrix.weighted else 1.0
+
+
+cdef inline Py_ssize_t length_of(Csr matrix, Py_ssize_t row) noexcept nogil:
+    return matrix.starts[row + 1] - matrix.starts[row]
+
+
+cdef inline int split_rows(
+    Csr matrix, const int64_t[::1] rows, int threads, bint copies, Py_ssize_t* edges
+) noexcept nogil:
+    """Cut `rows` into parts of equal work. With `copies`, each part must earn a vector of its own."""
+    cdef Py_ssize_t i, work = 0, done = 0, count = rows.shape[0]
+    cdef Py_ssize_t stride = 1 if count < 4096 else 13  # a sample tells the work well enough
+    cdef int t = 1, parts = 1
+    edges[0] = 0
+    if count_parts(matrix.entries, threads) > 1:
+        for i in range(count // stride):
+            work += stride * (length_of(matrix, rows[stride * i]) + 4)
+        parts = count_parts(work, threads)
+        if copies:
+            parts = <int>max(1, min(parts, work // (matrix.width + 1)))
+        for i in range(count // stride):
+            if t == parts:
+                break
+            if done >= edge(work, t, parts):
+                edges[t] = stride * i
+                t += 1
+            done += stride * (length_of(matrix, rows[stride * i]) + 4)
+    edges[t] = count
+    return t
+
+
+cdef inline Py_ssize_t first_of_part(
+    const int32_t[::1] starts, Py_ssize_t overhead, int part, int parts
+) noexcept nogil:
+    """Where a part starts among items that cost their span in `starts` plus an `overhead`."""
+    cdef Py_ssize_t middle, low = 0, high = starts.shape[0] - 1
+    cdef Py_ssize_t target = edge(starts[high] + overhead * high, part, parts)
+    while low < high:
+        middle = (low + high) // 2
+        if starts[middle] + overhead * middle < target:
+            low = middle + 1
+        else:
+            high = middle
+    return low

@@ -1,0 +1,272 @@
+"""Products with the routes of all flows over some links, in the layout that `slicing` makes.
+
+Links have 16-bit numbers where they fit. Vector gathers and prefetching were measured to gain nothing here.
+"""
+
+cimport cython
+from common.team cimport count_parts, edge, team
+from cython.parallel cimport prange
+from libc.stdint cimport int32_t, uint16_t
+from rates.csr cimport SLICE, first_of_part, index
+
+import numpy as np
+
+from pricewise._kernels.slicing import sliced
+
+cdef enum Job:
+    LOAD_INPUT
+    SUM
+    BACK_OFF
+    SCATTER
+    SCATTER_SQUARES
+    PRODUCT
+    COLLECT
+
+ctypedef fused real:
+    float
+    double
+
+
+@cython.final
+cdef class Ellpack:
+    """The transpose of some rows of a matrix. It holds scratch space: one caller at a time."""
+
+    cdef readonly Py_ssize_t links, flows, entries
+    cdef readonly tuple arrays
+    cdef int parts, scatter_parts
+    cdef bint weighted, is_short, single
+    cdef Job collecting
+    cdef double slope_unit, input_unit
+    cdef int32_t[::1] flow_at, starts, long_links
+    cdef uint16_t[::1] short_links
+    cdef double[::1] shares, scratch, slopes
+    cdef float[::1] single_scratch, single_slopes
+    # The arguments of the running job.
+    cdef const double[::1] per_link, per_flow, room
+    cdef double[::1] out
+
+    def __init__(self, matrix, rows, int threads):
+        self.arrays = sliced(matrix, rows, threads)
+        self.flow_at, self.starts, links, self.shares = self.arrays
+        self.links, self.flows, self.entries = len(rows), matrix.width, len(links)
+        self.weighted, self.is_short = matrix.weighted, links.itemsize == 2
+        if self.is_short:
+            self.short_links = links
+        else:
+            self.long_links = links
+        self.parts = count_parts(self.entries + self.flows, threads)
+        self.scatter_parts = <int>max(1, min(self.parts, (self.entries + self.flows) // (self.links + 1)))
+        self.scratch = np.empty(2 * self.scatter_parts * self.stride())
+        self.slopes = None
+        self.single_slopes = None
+
+    cdef inline Py_ssize_t stride(self) noexcept nogil:
+        """A part's room for the links and the padding link, clear of the next part's cache lines."""
+        return self.links + 32
+
+    cdef inline Py_ssize_t filled(self, Py_ssize_t slice_) noexcept nogil:
+        return min(<Py_ssize_t>SLICE, self.flows - slice_ * SLICE)
+
+    def route_sums(self, const double[::1] per_link, double[::1] out):
+        """out = Rᵀ per_link."""
+        self.per_link, self.out = per_link, out
+        with nogil:
+            self.run(LOAD_INPUT, self.parts)
+            self.run(SUM, self.parts)
+
+    def back_off(
+        self, const double[::1] load, const double[::1] rates, const double[::1] room, double[::1] out
+    ):
+        """out = each rate over the worst load on its route, if there is any, but at most its room."""
+        self.per_link, self.per_flow, self.room, self.out = load, rates, room, out
+        with nogil:
+            self.run(LOAD_INPUT, self.parts)
+            self.run(BACK_OFF, self.parts)
+
+    def link_sums(self, const double[::1] per_flow, double[::1] out, bint squared=False):
+        """out = R per_flow; if `squared`, with R's entries squared, which gives the diagonal of R D Rᵀ."""
+        self.per_flow, self.out = per_flow, out
+        self.collecting = SCATTER_SQUARES if squared else SCATTER
+        with nogil:
+            self.run(self.collecting, self.scatter_parts)
+            self.run(COLLECT, self.scatter_parts)
+
+    def set_slopes(self, const double[::1] slopes, double slope_unit=0, double input_unit=0):
+        """Fix D for `product`. Given the typical sizes of D and of v, products are in single precision."""
+        cdef Py_ssize_t i, size = self.flow_at.shape[0]
+        cdef double factor = 1 / slope_unit
+        self.single, self.slope_unit, self.input_unit = slope_unit > 0, slope_unit, input_unit
+        if self.single and self.single_slopes is None:
+            self.single_slopes = np.zeros(size, np.float32)
+            self.single_scratch = np.empty(self.scratch.shape[0], np.float32)
+        if not self.single and self.slopes is None:
+            self.slopes = np.zeros(size)
+        with nogil:
+            if self.single:
+                for i in range(self.flows):
+                    self.single_slopes[i] = <float>(factor * slopes[self.flow_at[i]])
+            else:
+                for i in range(self.flows):
+                    self.slopes[i] = slopes[self.flow_at[i]]
+
+    def product(self, const double[::1] v, double[::1] out):
+        """out = R D Rᵀ v, in one pass over the routes."""
+        self.per_link, self.out, self.collecting = v, out, PRODUCT
+        with nogil:
+            self.run(PRODUCT, self.scatter_parts)
+            self.run(COLLECT, self.scatter_parts)
+
+    cdef void run(self, Job job, int parts) noexcept nogil:
+        cdef int t
+        if parts == 1:
+            self.run_part(job, 0, 1)
+        else:
+            for t in prange(parts, num_threads=team(parts)):
+                self.run_part(job, t, parts)
+
+    cdef void run_part(self, Job job, int part, int parts) noexcept nogil:
+        cdef Py_ssize_t link
+        if job == LOAD_INPUT:
+            for link in range(edge(self.links, part, parts), edge(self.links, part + 1, parts)):
+                self.scratch[link] = self.per_link[link]
+            if part == 0:
+                self.scratch[self.links] = 0
+        elif job == COLLECT and self.collecting != PRODUCT:
+            collect(self, self.scratch, 1, 1.0, part, parts)
+        elif job == COLLECT and self.single:
+            collect(self, self.single_scratch, 2, self.slope_unit * self.input_unit, part, parts)
+        elif job == COLLECT:
+            collect(self, self.scratch, 2, 1.0, part, parts)
+        elif self.is_short:
+            walk(self, self.short_links, job, part, parts)
+        else:
+            walk(self, self.long_links, job, part, parts)
+
+
+cdef void walk(Ellpack self, index[::1] links, Job job, int part, int parts) noexcept nogil:
+    cdef Py_ssize_t first = first_of_part(self.starts, 2 * SLICE, part, parts)
+    cdef Py_ssize_t last = first_of_part(self.starts, 2 * SLICE, part + 1, parts)
+    if job == SUM:
+        sum_routes(self, links, self.scratch, self.out, first, last)
+    elif job == BACK_OFF:
+        back_off_routes(self, links, self.scratch, self.out, first, last)
+    elif job != PRODUCT:
+        scatter_routes(self, links, self.scratch, part * self.stride(), job == SCATTER_SQUARES, first, last)
+    elif self.single:
+        multiply(self, links, self.single_slopes, self.single_scratch, 1 / self.input_unit, part, first, last)
+    else:
+        multiply(self, links, self.slopes, self.scratch, 1.0, part, first, last)
+
+
+cdef inline void add_up(
+    Ellpack self, index[::1] links, Py_ssize_t slice_, real[::1] v, Py_ssize_t base, int spacing, real* sums
+) noexcept nogil:
+    """sums = the sums of v along a slice's routes; link l is at v[base + spacing × l]."""
+    cdef Py_ssize_t i, k = self.starts[slice_], stop = self.starts[slice_ + 1]
+    for i in range(SLICE):
+        sums[i] = 0
+    if self.weighted:
+        while k < stop:
+            for i in range(SLICE):
+                sums[i] += <real>self.shares[k + i] * v[base + spacing * <Py_ssize_t>links[k + i]]
+            k += SLICE
+    else:
+        while k < stop:
+            for i in range(SLICE):
+                sums[i] += v[base + spacing * <Py_ssize_t>links[k + i]]
+            k += SLICE
+
+
+cdef inline void spread(
+    Ellpack self, index[::1] links, Py_ssize_t slice_, real[::1] v, Py_ssize_t base, int spacing,
+    const real* terms, bint squared,
+) noexcept nogil:
+    """The transpose of `add_up`: each route's term is added to its links."""
+    cdef Py_ssize_t i, k = self.starts[slice_], stop = self.starts[slice_ + 1]
+    cdef real share
+    if self.weighted:
+        while k < stop:
+            for i in range(SLICE):
+                share = <real>(self.shares[k + i] * (self.shares[k + i] if squared else 1.0))
+                v[base + spacing * <Py_ssize_t>links[k + i]] += terms[i] * share
+            k += SLICE
+    else:
+        while k < stop:
+            for i in range(SLICE):
+                v[base + spacing * <Py_ssize_t>links[k + i]] += terms[i]
+            k += SLICE
+
+
+cdef void sum_routes(
+    Ellpack self, index[::1] links, double[::1] v, double[::1] out, Py_ssize_t first, Py_ssize_t last
+) noexcept nogil:
+    cdef double sums[SLICE]
+    cdef Py_ssize_t slice_, i
+    for slice_ in range(first, last):
+        add_up(self, links, slice_, v, 0, 1, &sums[0])
+        for i in range(self.filled(slice_)):
+            out[self.flow_at[slice_ * SLICE + i]] = sums[i]
+
+
+cdef void back_off_routes(
+    Ellpack self, index[::1] links, double[::1] load, double[::1] out, Py_ssize_t first, Py_ssize_t last
+) noexcept nogil:
+    cdef double worst[SLICE]
+    cdef Py_ssize_t slice_, i, k, flow
+    for slice_ in range(first, last):
+        for i in range(SLICE):
+            worst[i] = 0
+        k = self.starts[slice_]
+        while k < self.starts[slice_ + 1]:
+            for i in range(SLICE):
+                worst[i] = max(worst[i], load[links[k + i]])
+            k += SLICE
+        for i in range(self.filled(slice_)):
+            flow = self.flow_at[slice_ * SLICE + i]
+            out[flow] = min(self.per_flow[flow] / (worst[i] if worst[i] > 0 else 1.0), self.room[flow])
+
+
+cdef void scatter_routes(
+    Ellpack self, index[::1] links, double[::1] sums, Py_ssize_t base, bint squared, Py_ssize_t first,
+    Py_ssize_t last,
+) noexcept nogil:
+    cdef double terms[SLICE]
+    cdef Py_ssize_t slice_, i
+    for i in range(self.links + 1):
+        sums[base + i] = 0
+    for slice_ in range(first, last):
+        for i in range(SLICE):
+            terms[i] = self.per_flow[self.flow_at[slice_ * SLICE + i]]
+        spread(self, links, slice_, sums, base, 1, &terms[0], squared)
+
+
+cdef void multiply(
+    Ellpack self, index[::1] links, real[::1] slopes, real[::1] pairs, double factor, int part,
+    Py_ssize_t first, Py_ssize_t last,
+) noexcept nogil:
+    # A link's input and output lie side by side, so that the scatter finds the gather's cache line.
+    cdef real sums[SLICE]
+    cdef Py_ssize_t slice_, i, base = 2 * part * self.stride()
+    for i in range(self.links):
+        pairs[base + 2 * i] = <real>(factor * self.per_link[i])
+        pairs[base + 2 * i + 1] = 0
+    pairs[base + 2 * self.links] = 0
+    pairs[base + 2 * self.links + 1] = 0
+    for slice_ in range(first, last):
+        add_up(self, links, slice_, pairs, base, 2, &sums[0])
+        for i in range(SLICE):
+            sums[i] *= slopes[slice_ * SLICE + i]
+        spread(self, links, slice_, pairs, base + 1, 2, &sums[0], False)
+
+
+cdef inline void collect(
+    Ellpack self, real[::1] sums, int spacing, double factor, int part, int parts
+) noexcept nogil:
+    """Add up what the parts scattered."""
+    cdef Py_ssize_t link, t, first = edge(self.links, part, parts), last = edge(self.links, part + 1, parts)
+    cdef Py_ssize_t stride = self.stride()
+    for link in range(first, last):
+        self.out[link] = factor * sums[spacing * (link + 1) - 1]
+    for t in range(1, parts):
+        for link in range(first, last):
+            self.out[link] += factor * sums[spacing * (t * stride + link + 1) - 1]

@@ -1,0 +1,18 @@
+from collections.abc import Callable
+
+from .._core.types import Indices, Vector
+from .responses import PowerFamily
+from .rows import Rows
+
+def clear_together(
+    probe: Callable[[Vector], tuple[Vector, Vector]], spare: Vector, prices: Vector, alpha: float
+) -> None: ...
+def clear_in_turn(
+    by_link: Rows,
+    family: PowerFamily,
+    links: Indices,
+    spare: Vector,
+    prices: Vector,
+    route_prices: Vector,
+    alpha: float,
+) -> None: ...

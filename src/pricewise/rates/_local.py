@@ -1,0 +1,221 @@
+"""The flows of a problem in this process. `Flows` describes the methods that they share with shards."""
+
+import numpy as np
+
+from .._core.checks import spread
+from .._core.types import Indices, Vector
+from .._kernels.clearing import clear_in_turn
+from .._kernels.ellpack import Ellpack
+from .._kernels.partners import couplings, find_partners
+from .._kernels.responses import growth_since, response_distance, secant_slopes
+from ..utilities._curves import Curves, PowerCurves
+from ._flows import NOT_SOUGHT, Audit, Product, Survey
+from ._instance import Instance, check_custom
+from ._matrix import row_lengths, with_shares
+
+_NONE = np.empty(0, np.int64)
+# On fewer entries a solve was measured to gain nothing from threads, and to lose half its speed to them
+# while BLAS's threads still spin after the caller's last NumPy product.
+_THREADED_FROM = 250_000
+_SCREENED_FROM = 200  # links outside the working set; on fewer, exact traffic is as cheap as a limit
+_WIDEST_PRICES = 1e270  # and its inverse; leaves room for products with rates and sums along routes
+
+
+class LocalFlows:
+    """Vectors over the flows are made once and written in place."""
+
+    curves: Curves
+    layout: Ellpack
+
+    def __init__(self, instance: Instance, threads: int) -> None:
+        self.instance, self.rows = instance, instance.rows
+        self.threads = threads if self.rows.entries >= _THREADED_FROM else 1
+        self._ceiling: Vector | None = None
+        count = self.rows.width
+        self.route_prices, self.responses, self.slopes = np.empty(count), np.empty(count), np.empty(count)
+        self.feasible, self.marginals, self.kept = np.empty(count), np.empty(count), np.zeros(count)
+        self._latest = self.kept
+
+    def _traffic(self, links: Indices, rates: Vector) -> Vector:
+        traffic = np.empty(len(links))
+        self.rows.gather(links, rates, traffic, self.threads)
+        return traffic
+
+    def _worst(self, links: Indices, per_link: Vector) -> Vector:
+        worst = np.empty(self.rows.width)
+        self.rows.scatter(links, per_link, worst, self.threads, True)
+        return worst
+
+    def census(self) -> tuple[Indices, Vector | None]:
+        rows, low = self.rows, self.instance.min_rate
+        if not np.count_nonzero(low):
+            return row_lengths(rows), None
+        return row_lengths(rows), self._traffic(np.arange(rows.height), spread(low, rows.width))
+
+    def bound_rates(self, links: Indices, spare: Vector, ceiling: float) -> Survey:
+        terms, low = self.instance.terms, self.instance.min_rate
+        with np.errstate(divide="ignore", over="ignore"):
+            room = 2 / self._worst(links, 1 / spare)
+        if ceiling:
+            room = np.where((room > 0) & (room < np.inf), np.where(room / 2 < ceiling, ceiling, room), room)
+        np.minimum(room, self.instance.max_rate - low, out=room)
+        weight = terms.weights()
+        if not weight.all():
+            room[spread(weight, len(room)) == 0] = 0
+        self.curves = curves = terms.curves(low, room)
+        starved = _NONE if curves.room.all() else np.flatnonzero((curves.room == 0) & curves.starves())
+        if len(starved):
+            weight = spread(weight, len(room)).copy()
+            weight[starved] = 0
+            self.curves = curves = terms.reweighted(weight).curves(low, room)
+        unlimited = (curves.room == np.inf).nonzero()[0]
+        power = np.nan
+        if isinstance(curves, PowerCurves):
+            power = float(curves.alpha.min(initial=np.inf))
+        elif any(not part.parameters["alpha"].all() for part in terms.parts if "alpha" in part.parameters):
+            power = 0.0
+        return Survey(len(room), unlimited, starved, curves.constant, power)
+
+    def fair_shares(self, links: Indices, crowding: Vector) -> Vector:
+        """Each flow's equal share of its most crowded link; `crowding` is flows per unit of capacity."""
+        with np.errstate(divide="ignore"):
+            return np.minimum(1 / self._worst(links, crowding), self.curves.room)
+
+    def spending(self, links: Indices, crowding: Vector) -> tuple[Vector, Vector | None]:
+        curves = self.curves
+        power = curves if isinstance(curves, PowerCurves) else None
+        shift = spread(power.shift, self.rows.width) if power and np.count_nonzero(power.shift) else None
+        if power and power.kernel.logs:
+            paid = power.weight
+        else:
+            rates = self.fair_shares(links, crowding)
+            curves.evaluate(rates, self.marginals, self.threads)
+            if power:
+                _check_range(rates, self.marginals)
+            paid = np.where(rates > 0, self.marginals, 0) * (rates if shift is None else rates + shift)
+        return self._traffic(links, paid), None if shift is None else self._traffic(links, shift)
+
+    def demand(self, links: Indices, prices: Vector | None) -> Vector:
+        if prices is not None:
+            self.rows.scatter(links, prices, self.route_prices, self.threads)
+            self.curves.respond(self.route_prices, self.responses, None, self.threads)
+        return self._traffic(links, self.responses)
+
+    def restrict(self, links: Indices) -> None:
+        vars(self).pop("layout", None)  # the old layout goes first, to keep the peak of memory low
+        self._working, self.layout = links, Ellpack(self.rows, links, self.threads)
+        if self._ceiling is not None:
+            self._ceiling[links] = np.inf
+
+    def link_sums(self, per_flow: Vector, squared: bool = False) -> Vector:
+        """R `per_flow` on the working set; if `squared`, with R's entries squared."""
+        sums = np.empty(self.layout.links)
+        self.layout.link_sums(per_flow, sums, squared)
+        return sums
+
+    def respond(self, prices: Vector) -> tuple[float, Vector]:
+        self.layout.route_sums(prices, self.route_prices)
+        surplus = self.curves.respond(self.route_prices, self.responses, self.slopes, self.threads)
+        return surplus, self.link_sums(self.responses)
+
+    def clear(self, links: Indices, spare: Vector, prices: Vector, alpha: float) -> Vector | None:
+        if not isinstance(self.curves, PowerCurves):
+            return None
+        clear_in_turn(self.rows, self.curves.kernel, links, spare, prices, self.route_prices, alpha)
+        return prices
+
+    def back_off(self, load: Vector, others: Indices, harmless: Vector | None) -> Vector:
+        self.layout.back_off(load, self.responses, self.curves.room, self.feasible)
+        if harmless is None or len(others) < _SCREENED_FROM:
+            self._ceiling = None
+            return self._traffic(others, self.feasible)
+        # No link's traffic has grown by more than the flow that has grown most.
+        if self._ceiling is None:
+            self._ceiling, self._watched = np.full(self.rows.height, np.inf), self.feasible.copy()
+        traffic, growth = np.empty(len(others)), growth_since(self._watched, self.feasible)
+        self.rows.gather_unless_harmless(
+            others, self.feasible, traffic, self._ceiling, growth, harmless, self.threads
+        )
+        return traffic
+
+    def assess(self, links: Indices, load: Vector) -> tuple[float, float, float]:
+        if len(links):
+            with_shares(self.rows, None).scatter(links, load, self.marginals, self.threads, True)
+            self.feasible /= np.maximum(self.marginals, 1, out=self.marginals)
+        self._latest = self.feasible
+        utility, scale = self.curves.evaluate(self.feasible, self.marginals, self.threads)
+        distance = secant_slopes(
+            self.route_prices, self.responses, self.feasible, self.marginals, self.slopes, self.threads
+        )
+        return utility, scale, distance
+
+    def keep(self) -> None:
+        self.kept, self.feasible = self.feasible, self.kept
+
+    def linearise(self, partners: Indices | None) -> tuple[Vector, Vector | None]:
+        diagonal = self.link_sums(self.slopes, True)
+        if partners is None:
+            return diagonal, None
+        rows, links, coupling = self.rows, self._working, np.empty(len(diagonal))
+        if NOT_SOUGHT in partners:
+            find_partners(rows, links, *self.layout.arrays[:3], self.slopes, diagonal, partners, self.threads)
+        couplings(rows, links, partners, self.slopes, coupling, self.threads)
+        return diagonal, coupling
+
+    def hessian(self, price_unit: float) -> Product:
+        top = float(self.slopes.max(initial=0)) if price_unit else 0.0
+        self.layout.set_slopes(self.slopes, top, price_unit)
+        return self.layout.product
+
+    def audit(self, links: Indices, prices: Vector, full: Indices) -> Audit:
+        count, threads, curves = self.rows.width, self.threads, self.curves
+        route_prices, marginals, best = np.empty(count), np.empty(count), np.empty(count)
+        self.rows.scatter(links, prices, route_prices, threads)
+        surplus = curves.respond(route_prices, best, marginals, threads)
+        utility, scale = curves.evaluate(self.kept, marginals, threads)
+        distance = response_distance(
+            self.kept, best, self.instance.min_rate, curves.room, marginals, route_prices, curves.elasticity
+        )
+        self._audited_prices, self._audited_marginals, self._audited_scale = route_prices, marginals, scale
+        traffic = self._traffic(np.arange(self.rows.height), self.kept)
+        closing = self._closing_prices(full) if len(full) else np.empty(0)
+        return Audit(traffic, utility, scale, surplus, distance, closing)
+
+    def _closing_prices(self, full: Indices) -> Vector:
+        instance, nothing, wanted = self.instance, np.zeros(self.rows.width), np.empty(self.rows.width)
+        instance.terms.curves(instance.min_rate, nothing).evaluate(nothing, wanted, self.threads)
+        wanted = np.where(instance.max_rate > instance.min_rate, wanted - self._audited_prices, 0)
+        shares, prices = self.rows.shares_array, np.empty(len(full))
+        with_shares(self.rows, None if shares is None else 1 / shares).gather_max(full, wanted, prices)
+        return prices
+
+    def price_reach(self, links: Indices) -> Vector:
+        reach = np.empty(len(links))
+        with np.errstate(divide="ignore"):
+            worth = 1 / np.maximum(self._audited_prices, self._audited_marginals)
+        self.rows.gather_max(links, np.where(self.curves.room > 0, worth, 0), reach)
+        return reach
+
+    def answer(self, full: Indices, closing: Vector) -> tuple[Vector, Vector]:
+        rates, route_prices = self._whole(self.kept), self._audited_prices
+        check_custom(self.instance, (rates, self._audited_scale))
+        if len(full):
+            self.rows.scatter(full, closing, self.responses, self.threads)
+            route_prices = route_prices + self.responses
+        return rates, route_prices
+
+    def latest_rates(self) -> Vector:
+        return self._whole(self._latest.copy())
+
+    def _whole(self, rates: Vector) -> Vector:
+        low, high = self.instance.min_rate, self.instance.max_rate
+        return np.minimum(rates + low, high) if np.count_nonzero(low) else rates
+
+
+def _check_range(rates: Vector, marginals: Vector) -> None:
+    beyond = (rates > 0) & ~((marginals > 1 / _WIDEST_PRICES) & (marginals < _WIDEST_PRICES))
+    if beyond.any():
+        raise ValueError(
+            f"alpha is too large for rates near {rates[np.argmax(beyond)]:.3g}: the prices would "
+            "leave the range of floating point; choose a unit with rates nearer 1, or use max_min()"
+        )
