@@ -13,6 +13,8 @@ _OVERVIEW = f"""\
 examples:
   pricewise rates topohub:sndlib/germany50 --capacity 100
   pricewise rates links.csv flows.csv --two-way --output answer --plot network.png
+  pricewise route links.csv matrix.csv --two-way --goal load --fail-each
+  pricewise route City_net.tntp City_trips.tntp
   pricewise flow problem.min --json
   pricewise blocks model.lp --dec model.dec
   pricewise scenarios model.cor --sample 500

@@ -6,6 +6,7 @@ from ._dimacs import read_dimacs
 from ._network import Network, read_network
 from ._nodes import read_positions
 from ._rates import read_rates
+from ._routing import read_routing, read_tntp
 from ._saved import load_result, save_result
 from ._smps import TwoStageModel, read_smps
 from ._tables import to_graph, to_pandas, write_csv
@@ -24,7 +25,9 @@ __all__ = [
     "read_network",
     "read_positions",
     "read_rates",
+    "read_routing",
     "read_smps",
+    "read_tntp",
     "save_result",
     "to_graph",
     "to_pandas",

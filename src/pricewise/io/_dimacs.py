@@ -7,7 +7,7 @@ import numpy as np
 
 from ..costs import Linear
 from ..flow import NetworkFlow
-from ._text import InputError, PathLike, quoted, read_text
+from ._text import File, InputError, quoted, read_text
 
 # A header may declare this many nodes that no line mentions.
 MOST_UNUSED_NODES = 1_000_000
@@ -15,7 +15,7 @@ MOST_UNUSED_NODES = 1_000_000
 _FORMS = {"p": "p min NODES ARCS", "n": "n NODE SUPPLY", "a": "a TAIL HEAD LOWER UPPER COST"}
 
 
-def read_dimacs(path: PathLike, *, encoding: str | None = None) -> NetworkFlow:
+def read_dimacs(path: File, *, encoding: str | None = None) -> NetworkFlow:
     """Read a linear minimum-cost flow problem in the DIMACS format.
 
     Nodes keep the file's numbers as their names, and arcs are numbered from 1 in the file's order.
@@ -75,7 +75,7 @@ def read_dimacs(path: PathLike, *, encoding: str | None = None) -> NetworkFlow:
     )
 
 
-def _node_count(path: PathLike, lines: list[str], found: dict[str, list[int]]) -> int:
+def _node_count(path: File, lines: list[str], found: dict[str, list[int]]) -> int:
     """The header's count of nodes, once its sizes agree with the lines that are there."""
     if len(found["p"]) != 1:
         raise InputError(path, f"needs exactly one line {_FORMS['p']!r}", max(found["p"], default=None))
@@ -97,7 +97,7 @@ def _node_count(path: PathLike, lines: list[str], found: dict[str, list[int]]) -
     return nodes
 
 
-def _numbers(path: PathLike, lines: list[str], numbers: list[int], form: str) -> Any:
+def _numbers(path: File, lines: list[str], numbers: list[int], form: str) -> Any:
     """The fields after the letter on each of these lines."""
     width = form.count(" ")
     rows = [lines[number - 1][1:] for number in numbers]

@@ -20,6 +20,7 @@ from ._quantities import Quantity, in_one_unit
 from ._sheet import Sheet
 from ._source import Source, TableLike, load
 from ._text import InputError, clean_name, notice, quoted
+from ._tntp import is_tntp
 from ._topology import Topology, load_topohub, parse_gml, parse_graphml
 from ._units import BITS, Unit
 
@@ -150,6 +151,8 @@ def open_network(
 
 
 def _topology(source: Source) -> Topology | None:
+    if is_tntp(source.text):
+        raise InputError(source.origin, "is a TNTP file, which pricewise route and read_tntp read")
     suffix = os.path.splitext(source.origin.lower().removesuffix(".gz"))[1]
     if suffix == ".graphml" or re.match(r"\s*<[?!\w]", source.text):
         return parse_graphml(source.origin, source.text)

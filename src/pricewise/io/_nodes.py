@@ -10,8 +10,9 @@ from .._core.types import Indices
 from ..rates._routing import pair_names
 from ._headers import user_columns
 from ._sheet import Sheet, factorize
-from ._source import TableLike
+from ._source import TableLike, load
 from ._text import notice, quoted
+from ._tntp import is_node_file, parse_places
 
 _NODE_WORDS = ("node", "node id", "node name", "id", "name", "router", "site", "bus", "zone", "city")
 
@@ -48,9 +49,14 @@ def read_positions(
     Rows with no coordinates, and all rows of a table without those columns, are left out. The table and
     the options are as for `read_network`.
     """
+    source = load(path, encoding)
+    if is_node_file(source.text):
+        return parse_places(source.origin, source.text)
     with user_columns(columns) as own:
         dialect: Any = {"encoding": encoding, "decimal": decimal, "columns": own}
-        sheet = Sheet(path, NODE | PLACES, [["node"]], "xy", title=["node"], report_ignored=False, **dialect)
+        sheet = Sheet(
+            source, NODE | PLACES, [["node"]], "xy", title=["node"], report_ignored=False, **dialect
+        )
     x, y = (sheet.numbers(axis, math.nan).tolist() for axis in "xy")
     places = zip(sheet.distinct_names("node"), zip(x, y, strict=True), strict=True)
     return {name: place for name, place in places if not math.isnan(sum(place))}
