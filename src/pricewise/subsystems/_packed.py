@@ -46,8 +46,11 @@ class Packed(NamedTuple):
 def pack(subsystems: Sequence[Any]) -> Packed | None:
     """The subsystems' blocks end to end; None unless every one has a block."""
     blocks: list[Any] = [getattr(subsystem, "_block", None) for subsystem in subsystems]
-    if not all(type(block) is Block for block in blocks):
-        return None
+    return pack_blocks(blocks) if all(type(block) is Block for block in blocks) else None
+
+
+def pack_blocks(blocks: Sequence[Block]) -> Packed:
+    """Blocks end to end."""
     P, q, rows, low, high, lb, ub, constants, public, shown, _ = zip(*blocks, strict=True)
     starts = _starts(q)
     return Packed(

@@ -68,7 +68,7 @@ def interior_steps(
         if client is not None:
             cluster = importlib.import_module("pricewise.cluster._blocks")
             make = stack.enter_context(
-                closing(cluster.Shares(client, share, coupling, driver.check_time))
+                closing(cluster.Shares(client, share, coupling.starts, driver.check_time))
             ).blocks
         for goal, care in _attempts(judge):
             yield from _Run(goal, packed, coupling, judge, driver).steps(make(goal), care)

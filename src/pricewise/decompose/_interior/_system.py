@@ -51,6 +51,9 @@ class Figures(NamedTuple):
     dual_fall: float
 
 
+FIGURES, FIRST_MAXIMUM = len(Figures._fields), Figures._fields.index("primal_error")
+
+
 class BlockSystem:
     """A `NewtonSystem`. `blocks` may be a stand-in for those on a cluster, and `show` is its `report`.
 
