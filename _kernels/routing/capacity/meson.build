@@ -1,1 +1,5 @@
-# Kernels of the methods under capacities.
+kernels += {
+  'crossover': files('crossover.pyx'),
+  'sifting': files('sifting.pyx'),
+  'splits': files('splits.pyx'),
+}

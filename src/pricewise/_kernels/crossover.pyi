@@ -1,0 +1,7 @@
+from typing import Any
+
+from .._core.types import Indices, Vector
+
+class Crossover:
+    def __init__(self, columns: Any, cost: Vector, x: Vector, room: Vector, held: Indices) -> None: ...
+    def settle(self, demands: Indices, skip: Indices) -> None: ...

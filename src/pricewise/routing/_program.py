@@ -1,0 +1,97 @@
+"""A routing model in the terms of the interior-point method."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._core.driver import Steps
+from .._core.types import Vector
+from .._multipath import method, point
+from .._multipath.program import Columns, NewPaths, Program
+from ._model import Model
+from ._paths import Paths, offsets
+from ._warm import Start
+
+Offer = Callable[[Paths, Vector, Vector], object]
+
+# Searches for first paths, each avoiding the links that the earlier ones load. Later paths cost more each.
+_OPENING_SEARCHES = 4
+
+
+class PathProgram:
+    """The model's demands over its paths, under `capacity` plus t times `stretch`."""
+
+    def __init__(
+        self, model: Model, start: Start | None, capacity: Vector, stretch: Vector | None = None
+    ) -> None:
+        self.model, self.start = model, None
+        self._cost = model.unit_cost if model.unit_cost.any() else np.zeros(model.links)
+        self._cost = np.where(model.limit > 0, self._cost, 0.0)
+        # Among paths of one price, the shortest is taken.
+        length = np.where(model.length < np.inf, model.length, 0.0)
+        self._tie = (length / (length.sum() or 1) + 1e-3 / model.links) if model.links else length
+        if model.paths is not None:
+            columns, x = self._columns(model.paths), None if start is None else start.x
+        else:
+            columns, x = self._first_paths(start)
+        if start is not None and x is not None:
+            self.start = point.Start(x, start.tolls)
+        self.program = Program(
+            paths=columns,
+            demand=model.demand,
+            capacity=capacity,
+            utility=model.utility,
+            stretch=stretch,
+            cost=self._cost if self._cost.any() else None,
+            search=self._search if model.paths is None else None,
+        )
+
+    def _columns(self, paths: Paths) -> Columns:
+        model = self.model
+        first = offsets(np.bincount(paths.owner, minlength=len(model.demand)))
+        return Columns(
+            first, paths.starts, paths.links, paths.shares, model.charges(paths), threads=model.threads
+        )
+
+    def _first_paths(self, start: Start | None) -> tuple[Columns, Vector | None]:
+        model, limit = self.model, np.where(self.model.limit > 0, self.model.limit, np.inf)
+        if start is not None:
+            prices = self._cost + start.tolls
+            model.search.price(prices + 1e-6 * (prices.max() or 1) * self._tie)
+            fresh = model.search.paths(np.bincount(start.paths.owner, minlength=len(model.demand)) == 0)
+            paths, x = Paths.join([start.paths, fresh]), np.concatenate([start.x, np.zeros(len(fresh))])
+            order = np.argsort(paths.owner, kind="stable")
+            return self._columns(paths.take(order)), x[order]
+        unit = self._cost.sum() or 1.0
+        model.search.price(self._cost + 1e-3 * unit * self._tie)
+        columns = self._columns(model.search.paths())
+        for _ in range(_OPENING_SEARCHES - 1):
+            size = np.minimum(model.demand, columns.totals(columns.narrowest(limit)))
+            load = columns.traffic(columns.each(size / columns.counts), model.links) / limit
+            tolls = (load / (load.max() or 1)) ** 2
+            tolls *= unit / (tolls.sum() or 1)
+            cheapest = columns.least(columns.prices(self._cost + tolls))
+            columns = columns.extended(self._search(tolls, 0.1 * unit, 0.9 * cheapest))[0]
+        return columns, None
+
+    def _search(self, tolls: Vector, tie: float, cheapest: Vector) -> NewPaths:
+        search = self.model.search
+        paths = search.paths(search.price(self._cost + tolls + tie * self._tie) < cheapest)
+        return NewPaths(paths.owner, paths.starts, paths.links, self.model.charges(paths))
+
+    def steps(
+        self, offer: Offer, tol: float, check_time: Callable[[], None], *, cautious: bool = False
+    ) -> Steps:
+        """Iterations that make their offers in the model's terms."""
+
+        def offer_paths(columns: Columns, x: Vector, tolls: Vector) -> None:
+            if self.model.paths is not None:
+                offer(self.model.paths, columns.without_refusals(x), tolls)
+                return
+            used = x > 0
+            used[columns.heads] &= not columns.refusals
+            owner = columns.each(np.arange(len(columns.counts), dtype=np.int32))
+            offer(Paths(columns.starts, columns.links, owner).take(used), x[used], tolls)
+
+        start = None if cautious else self.start
+        return method.steps(self.program, offer_paths, tol, check_time, start, cautious=cautious)
