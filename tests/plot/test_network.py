@@ -97,3 +97,13 @@ def test_an_unfinished_solve_says_so():
     network = pw.io.read_network("topohub:sndlib/polska", capacity=1)
     result = pw.io.read_rates(network).solve(max_iter=1)
     assert pw.plot.network(network, result).get_title() == "iteration_limit: not proved optimal"
+
+
+def test_roads_show_traffic_as_width_and_volume_over_capacity_as_colour():
+    cost = pw.costs.BPR(1, [10, 40, 20])
+    problem = pw.Routing([1, 2, 3], [2, 3, 1], [1, 2, 3], [2, 3, 1], [20, 20, 10], cost=cost)
+    places = {"1": (0, 0), "2": (200, 0), "3": (200, 200)}
+    lines = drawn(pw.plot.network(problem, problem.solve(), positions=places))
+    jammed, wide, quiet = lines[0, 0, 200, 0], lines[200, 0, 200, 200], lines[200, 200, 0, 0]
+    assert jammed[0] == pytest.approx(wide[0]) and wide[0] > quiet[0]
+    assert jammed[1] != wide[1] == quiet[1]

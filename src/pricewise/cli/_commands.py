@@ -1,9 +1,10 @@
 """The commands, in the order of the help."""
 
-from . import _blocks, _flow, _rates, _scenarios
+from . import _blocks, _flow, _rates, _route, _scenarios
 
 _MODULES = (
     _rates,
+    _route,
     _flow,
     _blocks,
     _scenarios,

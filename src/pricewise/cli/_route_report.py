@@ -44,7 +44,7 @@ def highlights(plan: Plan, result: RoutingResult, settings: dict[str, Any]) -> l
     amount = partial(rate, unit=plan.network.unit)
     with StatusLine("comparing with shortest paths"):
         lines = _comparison(plan, result, links["capacity"], amount, settings)
-    lines += _unserved(result) + _upgrades(plan, result, links, amount)
+    lines += _unserved(plan, result) + _upgrades(plan, result, links, amount)
     return lines + (_failures(plan, result, amount) if isinstance(result, FailureResult) else [])
 
 
@@ -76,7 +76,8 @@ def _comparison(
                 f"  If all demand were sent on shortest paths, the greatest load would be {_percent(peak)}."
             )
     rows = [(name, figure, theirs[name]) for name, figure in ours.items()]
-    headings = ("", "optimum" if result.success else "best found", "shortest paths")
+    found = "equilibrium" if plan.roads is not None and not plan.system_optimum else "optimum"
+    headings = ("", found if result.success else "best found", "shortest paths")
     how = "by free-flow cost" if plan.roads is not None else "by length" if np.ptp(data.length) else "in hops"
     title = f"Demand {amount(asked) if asked < math.inf else 'without limit'}"
     return [
@@ -118,10 +119,11 @@ def _figures(
     return figures | {"links over capacity": f"{np.count_nonzero(load > 1 / _FULL):,}"}
 
 
-def _unserved(result: RoutingResult) -> list[str]:
+def _unserved(plan: Plan, result: RoutingResult) -> list[str]:
     data = result._network
     lost = np.flatnonzero(np.isinf(result.route_prices) & (data.demand > 0))
-    return ["", f"No path: {data.labels.some_demands(lost)}"] if len(lost) else []
+    hint = "; links are one-way unless --two-way is given" * bool((plan.network._reverse < 0).all())
+    return ["", f"No path: {data.labels.some_demands(lost)}{hint}"] if len(lost) else []
 
 
 def _upgrades(plan: Plan, result: RoutingResult, links: Table, amount: Callable[[float], str]) -> list[str]:

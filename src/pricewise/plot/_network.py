@@ -8,8 +8,9 @@ import numpy as np
 
 from .._core.names import as_list, is_edge, printable
 from .._core.result import Result, Status
-from .._core.types import Indices, Vector
+from .._core.types import Indices, Table, Vector
 from ..rates._routing import earlier_equals
+from ..routing import Routing, RoutingResult
 from ._canvas import PLAIN, legend, matplotlib, new_axes
 from ._layout import complete
 
@@ -17,6 +18,8 @@ _MOST_LABELLED = 80
 _MOST_ARROWS = 300
 _FREE, _FAULT = "#c3c9d1", "#d62728"
 _NO_FLOW = 1e-6  # of the greatest
+_CONGESTION = (_FREE, "#6aaed6", "#f2c14e", "#e4572e", "#5c0a2e")
+_MOST_DOTS = 500  # more nodes than this would hide the links
 _COORDINATES = (("Longitude", "Latitude"), ("longitude", "latitude"), ("x", "y"))
 
 
@@ -37,15 +40,16 @@ def network(
 ) -> Any:
     """Draw a result on its network.
 
-    For rate control, a link's width is its load and its colour is its price; links with no price are grey.
+    For rate control and routing, a link's width is its load and its colour is its price; links with no price
+    are grey. Under congestion costs, the width is the traffic and the colour is the volume over capacity.
     For a network flow, an arc's width is its flow and a node's colour is its price. Where links run both
     ways, each keeps to its own right, as traffic on a road does. An arrow shows the way that a flow goes.
     A problem with no solution shows its certificate in red: the cut, the cycle or the overloaded links.
 
     Parameters
     ----------
-    graph : pricewise.io.Network, NetworkX graph or NetworkFlow
-        What the problem was made from. A network flow takes only coordinates from it.
+    graph : pricewise.io.Network, NetworkX graph, NetworkFlow or Routing
+        The problem, or what it was made from. A network flow takes only coordinates from it.
     result : Result
     positions : mapping from node to (x, y), optional
         By default the network's own: in a NetworkX graph the attribute ``pos``, ``Longitude`` and
@@ -58,27 +62,25 @@ def network(
     -------
     Axes
     """
-    tables = result.tables()
+    # A routing's table of paths is long to make, and of no use here.
+    tables = {"links": result._link_table()} if isinstance(result, RoutingResult) else result.tables()
     if "links" not in tables and "arcs" not in tables:
-        raise ValueError("result must be of rate control or of a network flow")
+        raise ValueError("result must be of rate control, of routing or of a network flow")
     links = tables.get("links") or tables["arcs"]
     shape = _link_shape(graph, as_list(links["link"])) if "links" in tables else _arc_shape(graph, tables)
     places = shape.places if positions is None else positions
-    points = np.array([tuple(places.get(node, (np.nan, np.nan)))[:2] for node in shape.nodes], float)
-    points = points.reshape(-1, 2)
-    known = points[np.isfinite(points).all(axis=1)]
-    if len(known) and (np.abs(known) <= [180, 85]).all():
-        # These may be longitudes and latitudes, and a degree of longitude shrinks towards the poles.
-        points[:, 0] *= np.cos(np.radians(known[:, 1].mean()))
-    points = complete(points, shape.tail, shape.head)
+    points = _points(shape, places)
 
     ax = new_axes((7.5, 7.5)) if ax is None else ax
     widest = float(np.clip(45 / np.sqrt(max(len(shape.tail), 1)), 1.2, 6))
     dots = ax.scatter(
         *points.T, s=(2.2 * widest) ** 2, c="white", edgecolors="0.2", linewidths=widest / 4, zorder=3
     )
+    dots.set_visible(len(points) <= _MOST_DOTS or "links" not in tables)
     if result.status in (Status.INFEASIBLE, Status.UNBOUNDED):
         amount, colours, order = _mark_certificate(ax, result, dots, len(shape.tail), len(points))
+    elif "links" in tables and "time" in links:
+        amount, colours, order = _mark_congestion(ax, links, widest := max(widest, 4))
     elif "links" in tables:
         amount = np.nan_to_num(links["load"], posinf=1).clip(0, 1)
         price = np.nan_to_num(links.get("price", 0 * amount), posinf=0)
@@ -107,6 +109,29 @@ def network(
     if labels or (labels is None and len(points) <= _MOST_LABELLED):
         _name_nodes(ax, points, shape, widest, unit)
     return ax
+
+
+def _points(shape: _Shape, places: Mapping[Any, Any]) -> Vector:
+    """A file of places names its nodes by text, though a TNTP network's are numbers."""
+    found = (places.get(node, places.get(str(node), (np.nan, np.nan))) for node in shape.nodes)
+    points = np.array([tuple(place)[:2] for place in found], float).reshape(-1, 2)
+    known = points[np.isfinite(points).all(axis=1)]
+    if len(known) and (np.abs(known) <= [180, 85]).all():
+        # These may be longitudes and latitudes, and a degree of longitude shrinks towards the poles.
+        points[:, 0] *= np.cos(np.radians(known[:, 1].mean()))
+    return complete(points, shape.tail, shape.head)
+
+
+def _mark_congestion(ax: Any, links: Table, widest: float) -> tuple[Vector, Any, Indices]:
+    """The links' amounts, colours and order, as on a planner's map of volumes."""
+    traffic, load = np.nan_to_num(links["traffic"]), np.nan_to_num(links["load"])
+    most, colors = traffic.max(initial=0) or 1, matplotlib("colors")
+    # A full road always has the middle colour, and a few jammed ones do not set the scale.
+    scale = colors.TwoSlopeNorm(1, 0, max(2, np.quantile(np.append(load, 0), 0.95)))
+    key = matplotlib("cm").ScalarMappable(scale, colors.LinearSegmentedColormap.from_list("", _CONGESTION))
+    _colour_bar(ax, key, "volume over capacity", extend="max" if (load > scale.vmax).any() else "neither")
+    _width_key(ax, widest, ["no traffic", f"{most / 2:,.5g}", f"{most:,.5g}"])
+    return traffic / most, key.to_rgba(load), np.argsort(load, kind="stable")
 
 
 def _widths(amount: Vector, widest: float) -> Vector:
@@ -145,12 +170,21 @@ def _mark_certificate(
 
 
 def _link_shape(graph: Any, names: list[Any]) -> _Shape:
-    if hasattr(graph, "tail"):
-        if len(graph.tail) != len(names):
-            raise ValueError(f"graph has {len(graph.tail):,} links, but the result has {len(names):,}")
-        return _Shape(list(graph.node_names), graph.tail, graph.head, graph.positions)
-    if not hasattr(graph, "has_edge"):
-        raise TypeError(f"graph must be a Network or a NetworkX graph, not {type(graph).__name__}")
+    if isinstance(graph, Routing):
+        own, nodes = graph._network.ends()[0], graph._network.labels.nodes
+        shape = _Shape(list(nodes or range(own.nodes)), own.tail, own.head, {})
+    elif hasattr(graph, "tail"):
+        shape = _Shape(list(graph.node_names), graph.tail, graph.head, graph.positions)
+    elif hasattr(graph, "has_edge"):
+        return _edge_shape(graph, names)
+    else:
+        raise TypeError(f"graph must be a Network, a Routing or a NetworkX graph, not {type(graph).__name__}")
+    if len(shape.tail) != len(names):
+        raise ValueError(f"graph has {len(shape.tail):,} links, but the result has {len(names):,}")
+    return shape
+
+
+def _edge_shape(graph: Any, names: list[Any]) -> _Shape:
     for name in names:
         if not (is_edge(name) and graph.has_edge(*name[:2])):
             raise ValueError(f"the result has link {name!r}, which names no edge of the graph")
@@ -200,8 +234,8 @@ def _link_colours(ax: Any, price: Vector, load: Vector) -> Any:
     return result
 
 
-def _colour_bar(ax: Any, key: Any, title: str) -> Any:
-    bar = ax.figure.colorbar(key, ax=ax, label=title, shrink=0.55, aspect=28, pad=0.01)
+def _colour_bar(ax: Any, key: Any, title: str, **options: Any) -> Any:
+    bar = ax.figure.colorbar(key, ax=ax, label=title, shrink=0.55, aspect=28, pad=0.01, **options)
     bar.outline.set_visible(False)
     return bar
 
