@@ -55,7 +55,7 @@ cdef enum:
 cdef double NOISE = 1e-14, BROKEN = 1e-13
 # A unit normal whose free part has a smaller square depends on the active ones.
 cdef double DEPENDENT = 1e-20
-# A multiplier that falls more slowly than this does so by rounding alone.
+# A multiplier or a cost that falls more slowly than this does so by rounding alone.
 cdef double STEADY = 1e-11
 # A direction is flat if its own curvature is this share of what it was lent, as rounding leaves it.
 cdef double FLAT = 1e-8
@@ -259,7 +259,7 @@ cdef class Pivots:
 
     def solve(self, const double[::1] q, const double[::1] low, const double[::1] high, double[::1] x,
               double[::1] multipliers):
-        """0 if solved, 1 infeasible, 2 unbounded and 3 given up. An end that was finite stays finite."""
+        """0 if there is a point to check, 1 infeasible, 2 unbounded and 3 given up. An end that was finite stays finite."""
         cdef int status
         with nogil:
             status = self._solve(q, low, high, x, multipliers, 0, 0)
@@ -301,29 +301,30 @@ cdef class Pivots:
         cdef double *centre = &self.work[7, 0]
         cdef double *step = &self.work[8, 0]
         cdef double *pull = &self.work[9, 0]
-        cdef double length
-        cdef int status = GAVE_UP
+        cdef double length, size, residual = INFINITY, before
+        cdef int status
+        # Starting from the last answer would let it wander along flat directions.
+        for j in range(n):
+            centre[j] = 0
         for turn in range(PROXIMAL_STEPS):
             for j in range(n):
                 self.work[1, j] = self.work[6, j] - dot(&self.proximal[j, 0], centre, n)
             status = self._pivot()
             if status != SOLVED:
-                break
+                return status
             for j in range(n):
                 step[j], centre[j] = s.v[j] - centre[j], s.v[j]
             for j in range(n):
                 pull[j] = dot(&self.proximal[j, 0], step, n)
-            if dot(pull, pull, n) <= NOISE * NOISE * (dot(s.c, s.c, n) + dot(s.v, s.v, n)):
+            before, residual = residual, sqrt(dot(pull, pull, n))
+            size = sqrt(dot(s.c, s.c, n) + dot(s.v, s.v, n))
+            if residual <= NOISE * size or before / 2 < residual <= STEADY * size:
                 return SOLVED
-            length = self._line_search(step, pull) if turn else 0
+            length = self._line_search(step, pull) if residual > before / 2 else 0
             if length == INFINITY:
-                status = UNBOUNDED
-                break
+                return UNBOUNDED
             add(centre, length, step, n)
-        if status != SOLVED:
-            for j in range(n):
-                centre[j] = 0
-        return status
+        return SOLVED
 
     cdef double _line_search(self, const double *step, const double *pull) noexcept nogil:
         """How much further the cost falls along the last step, if that kept to the active rows."""

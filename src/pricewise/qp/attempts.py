@@ -18,6 +18,8 @@ from .scaling import Scaling
 
 # An answer needs no second opinion if its gap is this share of its terms, or the next of the least cost.
 ACCURATE, _NEGLIGIBLE = 1e-8, 1e-10
+# The terms of an x this many units out may be large only because it has run along a flat direction.
+_RUNAWAY = 1e4
 # A penalty is capped at this multiple of the costs that are paid. It rises by as much if it is paid too.
 _CAP = 1e3
 # A variable within this many units of a bound is at it, as nearly as an interior point gets.
@@ -55,7 +57,9 @@ class Attempts:
         """Whether an answer is feasible, and as nearly optimal as any is likely to be."""
         if found.violation > 1 or self.missed(found, question) > 1:
             return False
-        if found.gap <= ACCURATE * found.size:
+        if found.gap <= ACCURATE * abs(found.value):
+            return True
+        if found.gap <= ACCURATE * found.size and np.abs(found.x / self.scaling.columns).max() < _RUNAWAY:
             return True
         costs = np.concatenate([question.q_terms * self.scaling.columns, self.scaling.program.diagonal])
         return found.gap <= _NEGLIGIBLE * costs[costs > 0].min(initial=math.inf) < math.inf or found.gap == 0

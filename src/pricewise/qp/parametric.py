@@ -150,8 +150,15 @@ class _Prover:
     def _least_give(self, attempts: Attempts, question: Question) -> Checked | None:
         q = (np.arange(len(attempts.program.lb)) >= len(self._units)).astype(np.float64)
         asked = question._replace(q=q, q_terms=q)
-        best, doubt = _best(attempts, asked, asked, patient=False)
-        return best if doubt in (None, "infeasible") else _best(attempts, asked, asked, best)[0]
+        best = None
+        for found in attempts.run(asked, asked):
+            if found == "infeasible":
+                break
+            if isinstance(found, Checked):
+                if self._conflicts(found, question) or attempts.is_good(found, asked):
+                    return found
+                best = found if found.violation <= 1 else best
+        return best
 
     def _conflicts(self, found: Checked, question: Question) -> bool:
         terms = times(self.program.rows, found.x)[1] + finite_or_zero(question.high)
