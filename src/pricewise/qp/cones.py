@@ -12,33 +12,30 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._core.types import Indices, Mask, Vector
-from .program import Cone
+from .program import Cone, largest
 
 
 class _SecondOrder:
-    """s[0] >= ‖s[1:]‖."""
+    """The rotated form, s[0] s[1] >= ‖s[2:]‖², in which each factor keeps its digits and its own unit."""
 
     def __init__(self, cone: Cone) -> None:
-        self.inward = np.eye(1, cone.size)[0]
+        self.inward = (np.arange(cone.size) < 2).astype(np.float64)
 
     def holds(self, s: Vector, give: Vector) -> Mask:
-        return s[:, 0] + give.max(axis=1) >= np.linalg.norm(s[:, 1:], axis=1)
+        rest = np.maximum(np.abs(s) - give, 0)[:, 2:]
+        return np.sqrt((s + give)[:, :2]).prod(axis=1) >= np.linalg.norm(rest, axis=1)
 
     def holds_dual(self, z: Vector, give: Vector) -> Mask:
-        return self.holds(z, give)
+        return self.holds(z * (1 + self.inward), give * (1 + self.inward))
 
-    def balance(self, rows: Indices, sizes: Any) -> list[tuple[Any, ...]]:
-        """A product of s[0] + s[1] and s[0] - s[1] is written so, and each factor may have its own unit."""
-        own = sizes(rows)
-        if rows.shape[1] < 3:
-            return [(rows, rows, 1 / own.max(axis=1, keepdims=True))]
-        head, second, rest = rows[:, 0], rows[:, 1], rows[:, 2:]
-        plus, minus = 1 / sizes(head, second, 1), 1 / sizes(head, second, -1)
-        mean = np.sqrt(plus * minus)
-        shrink = 1 / np.maximum(mean * own[:, 2:].max(axis=1), 1)
-        same, other = shrink * (plus + minus) / 2, shrink * (plus - minus) / 2
-        turned = [(head, head, same), (second, second, same), (head, second, other), (second, head, other)]
-        return [*turned, (rest, rest, (shrink * mean)[:, None])]
+    def balance(self, rows: Indices, sizes: Vector) -> list[tuple[Any, ...]]:
+        """Also turns it into Clarabel's form, whose first two entries are the factors' mean and difference."""
+        own, (head, second) = sizes[rows], rows.T[:2]
+        mean = np.sqrt(own[:, 0] * own[:, 1])
+        top = np.maximum(mean, own[:, 2:].max(axis=1, initial=0.0))
+        one, two = mean / top / own[:, 0] / 2, mean / top / own[:, 1] / 2
+        turned = [(head, head, one), (head, second, two), (second, head, one), (second, second, -two)]
+        return [*turned, (rows[:, 2:], rows[:, 2:], 1 / top[:, None])]
 
 
 class _Semidefinite:
@@ -51,14 +48,17 @@ class _Semidefinite:
 
     def holds(self, s: Vector, give: Vector) -> Mask:
         matrices = np.zeros((len(s), self._i[-1] + 1, self._i[-1] + 1))
-        matrices[:, self._i, self._j] = np.where(self._diagonal, s, s / math.sqrt(2))
-        return np.linalg.eigvalsh(matrices)[:, 0] + give.max(axis=1) >= 0
+        diagonal = s[:, self._diagonal] + give[:, self._diagonal] * len(matrices[0])
+        roots = np.sqrt(np.where(diagonal > 0, diagonal, 1e-300))
+        entries = np.where(self._diagonal, diagonal[:, self._i], s / math.sqrt(2))
+        matrices[:, self._i, self._j] = np.clip(entries / roots[:, self._i] / roots[:, self._j], -2, 2)
+        return np.linalg.eigvalsh(matrices)[:, 0] >= 0
 
     def holds_dual(self, z: Vector, give: Vector) -> Mask:
         return self.holds(z, give)
 
-    def balance(self, rows: Indices, sizes: Any) -> list[tuple[Any, ...]]:
-        roots = np.sqrt(sizes(rows[:, self._diagonal]))
+    def balance(self, rows: Indices, sizes: Vector) -> list[tuple[Any, ...]]:
+        roots = np.sqrt(sizes[rows[:, self._diagonal]])
         return [(rows, rows, 1 / (roots[:, self._i] * roots[:, self._j]))]
 
 
@@ -76,9 +76,9 @@ class _Exponential:
         turned = np.c_[z[:, 0] - z[:, 1], -z[:, 0], z[:, 2]]
         return self.holds(turned, np.c_[give[:, 0] + give[:, 1], give[:, 0], give[:, 2]])
 
-    def balance(self, rows: Indices, sizes: Any) -> list[tuple[Any, ...]]:
+    def balance(self, rows: Indices, sizes: Vector) -> list[tuple[Any, ...]]:
         a, b, c = rows.T
-        B, C = sizes(b), sizes(c)
+        B, C = sizes[b], sizes[c]
         return [(a, a, 1 / B), (a, b, np.log(B / C) / B), (b, b, 1 / B), (c, c, 1 / C)]
 
 
@@ -96,8 +96,8 @@ class _Power:
     def holds_dual(self, z: Vector, give: Vector) -> Mask:
         return self.holds(z / np.r_[self._powers, 1], give / np.r_[self._powers, 1])
 
-    def balance(self, rows: Indices, sizes: Any) -> list[tuple[Any, ...]]:
-        factors = 1 / sizes(rows[:, :-1])
+    def balance(self, rows: Indices, sizes: Vector) -> list[tuple[Any, ...]]:
+        factors = 1 / sizes[rows[:, :-1]]
         return [(rows, rows, np.c_[factors, (factors**self._powers).prod(axis=1)])]
 
 
@@ -130,17 +130,10 @@ class Cones:
         return np.concatenate([np.tile(kind.inward, len(rows)) for kind, rows in self._groups])
 
     def balance(self, matrix: Any, ends: Vector) -> Any:
-        """A matrix that maps each cone onto itself, and brings its rows and ends near 1."""
-        whole = sp.hstack([matrix, ends[:, None]], format="csr")
-
-        def sizes(rows: Indices, others: Indices | None = None, sign: int = 0) -> Vector:
-            chosen = whole[rows.ravel()] if others is None else whole[rows] + sign * whole[others]
-            found = abs(chosen).max(axis=1).toarray().reshape(rows.shape)
-            return np.where(found > 0, found, 1.0)
-
-        parts = [
-            np.broadcast_arrays(*part) for kind, rows in self._groups for part in kind.balance(rows, sizes)
-        ]
+        """A matrix that maps each cone onto Clarabel's, and brings its rows and ends near 1."""
+        sizes = np.maximum(largest(matrix), np.abs(ends))
+        sizes[sizes == 0] = 1
+        parts = [np.broadcast_arrays(*each) for kind, rows in self._groups for each in kind.balance(rows, sizes)]
         i, j, entries = (np.concatenate(each, axis=None) for each in zip(*parts, strict=True))
         return sp.csr_array((entries, (i, j)), shape=(len(ends), len(ends)))
 

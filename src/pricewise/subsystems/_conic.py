@@ -38,6 +38,8 @@ def conic_block(
     constant = float(np.sum(inverse[-1][cp.settings.OFFSET]))
     if not (np.isfinite(np.r_[q, A.data, P.data, constant]).all() and (b > -math.inf).all()):
         raise ValueError("problem must have finite data")
+    turn = _rotation(dims, len(b))
+    A, b = sp.csr_array(turn @ A), np.where(b < math.inf, turn @ b, b)
     A.eliminate_zeros()
     columns, copies = form.var_id_to_col[kept.id] + np.arange(ends[-1]), np.zeros(len(b), bool)
     dropped = _untie(A, b, dims.zero, columns, shown, copies)
@@ -85,6 +87,15 @@ def _bounds(A: Any, low: Vector, high: Vector) -> tuple[Vector, Vector, Mask]:
     crossed = lb > ub
     single[single] = ~crossed[columns]
     return np.where(crossed, -math.inf, lb), np.where(crossed, math.inf, ub), single
+
+
+def _rotation(dims: Any, count: int) -> Any:
+    """The matrix that turns the first two rows of each second-order cone into their sum and difference."""
+    sizes = np.array(dims.soc, np.int64)
+    heads = dims.zero + dims.nonneg + np.cumsum(sizes) - sizes
+    entries = np.repeat([1.0, 1.0, -2.0], len(heads))
+    places = np.r_[heads, heads + 1, heads + 1], np.r_[heads + 1, heads, heads + 1]
+    return sp.eye_array(count, format="csr") + sp.csr_array((entries, places), shape=(count, count))
 
 
 def _cones(dims: Any) -> tuple[Cone, ...]:

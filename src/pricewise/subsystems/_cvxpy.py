@@ -88,12 +88,15 @@ class CvxpySubsystem(ConvexSubsystem):
             v.name() + (str(list(place)) if place else "") for v in variables for place in np.ndindex(v.shape)
         )
         cost = problem.objective.expr * (1 if isinstance(problem.objective, cp.Minimize) else -1)
-        rules = [*problem.constraints, *indicated(cp, [cost])]
+        stated = [*problem.constraints, *indicated(cp, [cost])]
         cost = cp.sum(without_indicators(cp, cost)) if cost.shape else without_indicators(cp, cost)
+        domain = [rule for each in (cost, *parts) for rule in each.domain]
+        # The cones imply the domain, but where that is a variable's sign it then holds exactly.
+        bounds = [rule for rule in domain if isinstance(rule, cp.constraints.Inequality) and not any(e.args for e in rule.args)]
         # A private copy, so that costing a point never touches the user's variables.
-        self._pickled = pickle.dumps((cost, rules, parts, variables))
+        self._pickled = pickle.dumps((cost, stated + domain, parts, variables))
         self._affine = all(part.is_affine() for part in parts)
-        super().__init__(*conic_block(cp, cost, rules, parts, variables))
+        super().__init__(*conic_block(cp, cost, stated + bounds, parts, variables))
         self._plain = self._data.shown == len(self._data.q) and not self._cones
 
     def __getstate__(self) -> dict[str, Any]:
@@ -136,8 +139,7 @@ class CvxpySubsystem(ConvexSubsystem):
         x = np.clip(x, data.lb[: data.shown], data.ub[: data.shown])
         assign(variables, x)
         with np.errstate(all="ignore"):
-            domain = [rule for each in (cost, *parts) for rule in each.domain]
-            if not all(map(holds, [*rules, *domain])) or not all(map(has_attributes, variables)):
+            if not all(map(holds, rules)) or not all(map(has_attributes, variables)):
                 return Infeasible()
             (value, scale), actual = cost_and_scale(cost), public_values(parts, public)
         return (
