@@ -25,19 +25,20 @@ cdef class Conditions:
 
     Row i may be broken by `tolerance[i]` of its terms. The first `cone_rows` rows belong to cones, which
     the caller checks. A slope within `rounding` of its column's terms need not be stopped by a bound.
+    A bound that is `far` away would magnify rounding error, so multipliers are cleaned as if it were absent.
     """
 
     cdef const int32_t[::1] p_starts, p_columns, starts, columns
     cdef const double[::1] p_entries, entries, lb, ub, tolerance
     cdef double[::1] values, saved, at, slopes, terms
     cdef Py_ssize_t cone_rows
-    cdef double rounding, curvature
+    cdef double rounding, far, curvature
 
-    def __init__(self, P, A, lb, ub, tolerance, Py_ssize_t cone_rows, double rounding):
+    def __init__(self, P, A, lb, ub, tolerance, Py_ssize_t cone_rows, double rounding, double far):
         self.p_starts, self.p_columns, self.p_entries = P
         self.starts, self.columns, self.entries = A
         self.lb, self.ub, self.tolerance = lb, ub, tolerance
-        self.cone_rows, self.rounding = cone_rows, rounding
+        self.cone_rows, self.rounding, self.far = cone_rows, rounding, far
         self.values = np.empty(len(tolerance))
         self.saved, self.at, self.slopes, self.terms = np.empty((4, len(lb)))
 
@@ -209,14 +210,15 @@ cdef class Conditions:
 
     cdef bint _zero_endless_columns(self, Range r, const double[::1] q,
                                     double[::1] multipliers) noexcept nogil:
-        """Zero the terms of costless columns that fall too far, and say whether there were any."""
+        """Zero the terms of costless columns that no near bound stops, and say whether there were any."""
         cdef Py_ssize_t i, j, e
-        cdef double size = self._size(r)
+        cdef double slope, fall
         cdef bint found = False
         for j in range(r.first, r.last):
-            self.saved[j] = fabs(self.slopes[j]) > self.rounding * self.terms[j] and self._fall(j) > size
+            slope, fall = fabs(self.slopes[j]), self._fall(j)
+            self.saved[j] = slope > self.rounding * self.terms[j] and fall >= self.far * slope
             if self.saved[j] and q[j] != 0:
-                if self._fall(j) == INFINITY:
+                if fall == INFINITY:
                     return False
                 self.saved[j] = False
             found = found or self.saved[j] != 0
@@ -232,18 +234,13 @@ cdef class Conditions:
                     multipliers[i] = 0
         return True
 
-    cdef double _size(self, Range r) noexcept nogil:
-        cdef Py_ssize_t j
-        cdef double size = 0
-        for j in range(r.first, r.last):
-            size += self.terms[j] * fabs(self.at[j])
-        return size
-
     cdef double _lowest(self, Range r, const double[::1] low, const double[::1] high,
                         const double[::1] multipliers) noexcept nogil:
         """A slope left to rounding is a change in the data, and is charged as if every column had it."""
         cdef Py_ssize_t i, j
-        cdef double term, share, bound = -self.curvature / 2, ends = 0, worst = 0, size = self._size(r)
+        cdef double term, share, bound = -self.curvature / 2, ends = 0, worst = 0, size = 0
+        for j in range(r.first, r.last):
+            size += self.terms[j] * fabs(self.at[j])
         for i in range(r.first_row, r.last_row):
             if multipliers[i] != 0:
                 term = multipliers[i] * (high[i] if multipliers[i] > 0 or i < self.cone_rows else low[i])

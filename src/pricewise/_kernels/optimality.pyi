@@ -4,8 +4,9 @@ from .._core.types import Indices, Vector
 
 class Conditions:
     def __init__(
-        self, P: Any, A: Any, lb: Vector, ub: Vector, tolerance: Vector, cone_rows: int, rounding: float
-    ) -> None: ...
+        self, P: Any, A: Any, lb: Vector, ub: Vector, tolerance: Vector, cone_rows: int, rounding: float,
+        far: float,
+    ) -> None: ...  # fmt: skip
     def meet(self, low: Vector, high: Vector, x: Vector) -> float: ...
     def check(
         self, starts: Indices, row_starts: Indices, q: Vector, q_terms: Vector, low: Vector, high: Vector,

@@ -37,6 +37,8 @@ SMALL_MODEL = 500
 _STEPS = {"newton": 60, "quasi-newton": 150, "admm": 1000}
 # A side is slow if its gap has not halved in this many steps, and half as many as the other has unknowns.
 _SLOW = 20
+# With the interior-point method in reserve, no phase is given longer than this to halve the gap.
+_HURRIED = 40
 
 
 class Phase(NamedTuple):
@@ -46,6 +48,12 @@ class Phase(NamedTuple):
     method: str
     steps: float = math.inf
     patience: float = math.inf
+
+
+def hurried(phases: Sequence[Phase]) -> list[Phase]:
+    """The phases up to the first that keeps a model, none of which is allowed to be slow."""
+    last = next(k for k, phase in enumerate(phases) if phase.method in MODEL_BASED)
+    return [phase._replace(patience=min(phase.patience, _HURRIED)) for phase in phases[: last + 1]]
 
 
 class Needs:

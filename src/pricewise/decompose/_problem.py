@@ -119,8 +119,8 @@ class Decomposition:
         Parameters
         ----------
         method : str
-            ``"auto"``, ``"newton"``, ``"bundle"``, ``"cutting-plane"``, ``"quasi-newton"``, ``"admm"``,
-            ``"ellipsoid"``, ``"bisection"`` or ``"subgradient"``.
+            ``"auto"``, ``"interior-point"``, ``"newton"``, ``"bundle"``, ``"cutting-plane"``,
+            ``"quasi-newton"``, ``"admm"``, ``"ellipsoid"``, ``"bisection"`` or ``"subgradient"``.
         side : {"auto", "dual", "primal"}
             Whether the master sets prices, or net values and allocations. ``"auto"`` is the dual side,
             unless `method` is ``"auto"`` too and the primal side is far smaller.
@@ -168,7 +168,7 @@ class Decomposition:
             threads = whole_number("threads", threads, least=1)
         options = Options(*self._start(warm_start), _as_rule(step), recover_every)
         judge = Judge(self._coupling, self.names, driver.tol, self._whole)
-        solve = Solve(self.subsystems, self.names, self._coupling, judge, driver, threads, client)
+        solve = Solve(self, judge, driver, threads, client)
         outcome = driver.run(solve.steps(method, side, options), judge)
         if outcome["status"] == Status.INACCURATE and (trouble := solve.reason()):
             outcome["message"] = f"{outcome['message'][:-1]}: {trouble}."

@@ -31,11 +31,11 @@ class Rounds:
 
     def __init__(
         self, pool: PoolBatch, quick: Sequence[Batch], agents: Sequence[Agent], coupling: Coupling,
-        judge: Judge, names: Names,
+        judge: Judge, names: Names, count: int = 0,
     ) -> None:  # fmt: skip
         self._pool, self._batches, self._agents, self._names = pool, [*quick, pool], agents, names
         self.coupling, self.judge = coupling, judge
-        self.count = 0
+        self.count = count
         self.stopped_short = False  # whether a ray has ignored a limit that is far off
         self._relaxed = False
         self._feasible = np.zeros(len(agents), bool)

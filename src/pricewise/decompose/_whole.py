@@ -5,6 +5,7 @@ Its rows are the blocks', then the resources, then one for each pin; its last va
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -14,7 +15,7 @@ import scipy.sparse as sp
 from .._core.sparse import Rows, stack
 from .._core.types import Vector
 from ..qp.auxiliary import recession
-from ..qp.certificate import Certificate, descends, refutes
+from ..qp.certificate import SLOPES, Certificate, descends, refutes
 from ..qp.program import Program, Question
 from ..subsystems._packed import Packed
 from ._coupling import Coupling
@@ -55,12 +56,20 @@ class Whole:
     ) -> Iterator[tuple[Point, bool, float, Vector]]:
         """A point, whether it is feasible, a bound and its prices: as given, then for an optimum of zero.
 
-        An interior point only nears zero, where the variables that cost and all multipliers are zero.
+        An interior point only nears zero, where the variables that cost are zero, and so are the
+        multipliers: all of them, or those that are small beside the rest.
         """
-        x, multipliers = self._with_nets(x), self._with_prices(multipliers, prices)
+        x, multipliers = (
+            self._with_nets(np.clip(x, self._packed.lb, self._packed.ub)),
+            self._with_prices(multipliers, prices),
+        )
         yield self._solution(x.copy(), multipliers)
         x[(self._question.q != 0) | (self._program.diagonal > 0)] = 0
         yield self._solution(x, np.zeros(len(multipliers)))
+        yield self._solution(
+            np.zeros(len(x)),
+            multipliers * (np.abs(multipliers) > SLOPES * np.abs(multipliers).max(initial=0.0)),
+        )
 
     def _solution(self, x: Vector, multipliers: Vector) -> tuple[Point, bool, float, Vector]:
         packed, question = self._packed, self._question
@@ -109,11 +118,10 @@ class Whole:
 
     @cached_property
     def _costless(self) -> Certificate:
-        program = self._program
-        return Certificate(Program(None, program.rows, program.low, program.high, program.lb, program.ub))
+        return Certificate(replace(self._program, P=None), far=math.inf)
 
     def _with_nets(self, x: Vector) -> Vector:
-        coupling, x = self._coupling, np.clip(x, self._packed.lb, self._packed.ub)
+        coupling = self._coupling
         sums = np.bincount(
             coupling.pin_net, x[self._packed.public[coupling.pinned]], len(coupling.net_numbers)
         )

@@ -83,7 +83,7 @@ class Attempts:
         if not found.gap <= ACCURATE * found.size:
             # An optimum of zero is often proved by no multipliers at all, and by no others exactly.
             plain = self.certificate.check(question, np.zeros(len(x)), np.zeros(len(multipliers)))
-            if plain.bound > found.bound:
+            if found.bound < plain.bound <= found.value:
                 return found._replace(multipliers=plain.multipliers, bound=plain.bound, owed=0.0)
         return found
 

@@ -17,6 +17,8 @@ OWN_ROWS, COUPLING_ROWS = 1e-8, 1e-9
 SLOPES = 1e-9
 # With cones there is no exact solver to fall back on, and interior points get no nearer than this.
 _SLOPES_WITH_CONES = 1e-7
+# A bound this far from x is likely to be written for none.
+_FAR = 5e8
 # Multipliers may miss their cones by this share, which is what changing their units loses.
 _DUAL_CONES = 1e-12
 # A direction descends if its slope is this share of its terms; less can be put down to `SLOPES`.
@@ -45,7 +47,7 @@ class Checked(NamedTuple):
 class Certificate:
     """Judges any x and multipliers. The program's moving rows are held to the tolerance `moving`."""
 
-    def __init__(self, program: Program, moving: float = COUPLING_ROWS) -> None:
+    def __init__(self, program: Program, moving: float = COUPLING_ROWS, far: float = _FAR) -> None:
         self._program, (m, n) = program, program.rows.shape
         self._cones = Cones(program.cones) if program.cones else None
         tolerance = np.full(m, OWN_ROWS)
@@ -53,7 +55,7 @@ class Certificate:
         self._whole = np.array([0, n], np.int64), np.array([0, m], np.int64)
         self.conditions = Conditions(
             (program.P or zeros(n, n))[:3], program.rows[:3], program.lb, program.ub, tolerance,
-            program.cone_rows, _SLOPES_WITH_CONES if program.cones else SLOPES,
+            program.cone_rows, _SLOPES_WITH_CONES if program.cones else SLOPES, far,
         )  # fmt: skip
 
     def meet(self, low: Vector, high: Vector, x: Vector) -> float:

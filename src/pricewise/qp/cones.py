@@ -133,7 +133,9 @@ class Cones:
         """A matrix that maps each cone onto Clarabel's, and brings its rows and ends near 1."""
         sizes = np.maximum(largest(matrix), np.abs(ends))
         sizes[sizes == 0] = 1
-        parts = [np.broadcast_arrays(*each) for kind, rows in self._groups for each in kind.balance(rows, sizes)]
+        parts = [
+            np.broadcast_arrays(*each) for kind, rows in self._groups for each in kind.balance(rows, sizes)
+        ]
         i, j, entries = (np.concatenate(each, axis=None) for each in zip(*parts, strict=True))
         return sp.csr_array((entries, (i, j)), shape=(len(ends), len(ends)))
 

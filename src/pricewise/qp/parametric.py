@@ -100,16 +100,19 @@ class _Prover:
     def __init__(self, program: Program, scaling: Scaling) -> None:
         self.program, self.attempts = program, Attempts(program, scaling)
         self._units, self._row_units = scaling.columns, 1 / scaling.rows
-        self._box = 1.0
+        self._box, self._boxed = 1.0, np.empty(0)  # the last box, and the costs that needed it
         self._recession: Attempts | None = None
 
     def solve(self, question: Question) -> Proof:
-        best, doubt = _best(self.attempts, question, question, patient=False)
-        if doubt is not None:
-            proof, asked = self._explain(doubt, question)
-            if proof is not None:
-                return proof
-            best = _best(self.attempts, asked, question, best)[0]
+        best = None
+        if not np.array_equal(question.q, self._boxed):
+            best, doubt = _best(self.attempts, question, question, patient=False)
+            if doubt is not None:
+                proof, asked = self._explain(doubt, question)
+                if proof is not None:
+                    return proof
+                if doubt != "exhausted" or not all(map(np.array_equal, asked, question)):
+                    best = _best(self.attempts, asked, question, best)[0]
         if best is None or best.bound == -math.inf:
             best = (self._with_give if self.program.moving else self._in_a_box)(question)
         if best is None:
@@ -172,7 +175,12 @@ class _Prover:
         if not (self._recession and np.array_equal(cone.high, self._recession.program.high)):
             self._recession = Attempts(cone, Scaling(cone, self._units))
         asked = question._replace(low=cone.low, high=cone.high)
-        found = _best(self._recession, asked, asked)[0]
+        found = None
+        for each in self._recession.run(asked, asked):
+            if isinstance(each, Checked) and each.violation <= 1:
+                found = each
+                if program.cones or self._recession.is_good(each, asked):
+                    break
         # The steepest ray reaches the box, and anything shorter is a solver's way of saying zero.
         if found is None or (lengths := np.abs(found.x / self._units)).max() < 0.5:
             return None
@@ -207,6 +215,7 @@ class _Prover:
                 program, lb=np.clip(-reach, program.lb, program.ub), ub=np.clip(reach, program.lb, program.ub)
             )
             if found := _best(Attempts(boxed, Scaling(boxed, self._units)), question, question)[0]:
+                self._boxed = question.q
                 return found._replace(bound=-math.inf)
         return None
 
@@ -238,10 +247,10 @@ def _best(
             best is None or _rank(attempts, found, asked) < _rank(attempts, best, asked)
         ):
             best = found
-        if not patient and found.bound == -math.inf:
+        if not patient and found.bound == -math.inf and not attempts.program.cones:
             return best, "unbounded" if found.violation <= 1 else "failed"
     attempts.answered = None
-    return best, None if best and attempts.missed(best, asked) <= 1 else "failed"
+    return best, None if best and not any(_rank(attempts, best, asked)[:2]) else "exhausted"
 
 
 def _rank(attempts: Attempts, found: Checked, question: Question) -> tuple[bool, bool, float]:
