@@ -103,13 +103,13 @@ def test_untidy_models_match_highs(tmp_path_factory, seed):
     [
         ("source,target\n", DEC, "model.lp: is neither an LP file"),
         (LP.replace("End\n", ""), DEC, "model.lp, line 9: has no End"),
-        (LP.replace("<= 5", "<= <= 5"), DEC, "model.lp.*: HiGHS cannot read it as LP"),
+        (LP.replace("<= 5", "<= <= 5"), DEC, "model.lp, line 5: expected a number"),
         (
             MPS.replace("widgets r", "widgets q"),
             DEC,
-            'line 7: HiGHS cannot read it as MPS: Row name "q" .* not defined',
+            "line 7: row 'q' is not defined",
         ),
-        (MPS.replace(" L ", " Q "), DEC, "line 4: HiGHS cannot read it as MPS"),
+        (MPS.replace(" L ", " Q "), DEC, "line 4: expected N, L, G or E"),
         (LP.replace("+ 10", "+ [ a1^2 ] / 2"), DEC, "model.lp: the objective is not concave in block 1"),
         (LP.replace("a1 <= 4", "5 <= a1 <= 4"), DEC, "'a1' has its lower bound above"),
         (LP, DEC.replace("shop_b", "shopb"), "model.dec, line 6: 'shopb' is not a row.*mean 'shop_b'"),
@@ -120,7 +120,7 @@ def test_untidy_models_match_highs(tmp_path_factory, seed):
             "line 1: declares 900,000,000 blocks, but the file has 2",
         ),
         (LP, DEC.replace("BLOCK 1", "BLOCK one"), "line 3: BLOCK needs a whole number"),
-        (LP, "PRESOLVED\n1\n" + DEC, "line 1: describes the presolved model"),
+        (LP, "PRESOLVED\n1\n" + DEC + "cut", "line 11: describes the presolved model"),
         (LP, "wood\n", "line 1: expected NBLOCKS"),
         (LP, "MASTERCONSS\nwood\n", "puts no row in a block"),
     ],
@@ -153,3 +153,23 @@ def test_the_whole_history_of_a_maximisation_is_in_its_own_sense(write):
     assert np.nanmin(history["dual_value"]) == pytest.approx(29)
     assert np.nanmax(history["combined"]) == pytest.approx(29)
     assert 10 <= np.nanmax(history["resolved"]) <= 29 + 1e-9
+
+
+@pytest.mark.parametrize(
+    "dec",
+    [
+        "Made by hand\nINCOMPLETE\n1\nPRESOLVED\n1\n" + DEC,
+        DEC + "BLOCKVAR 1\na1\nBLOCKVARS 2\nb1\nSTATICVARS\nSTATICVAR\nLINKINGVAR\n",
+        DEC.replace("BLOCK 1", "\u200bblockconss\xa01"),
+    ],
+)
+def test_all_of_gcgs_sections(write, dec):
+    assert read_blocks(write("m.lp", LP), write("m.dec", dec)).solve().objective == pytest.approx(29)
+
+
+@pytest.mark.parametrize("row", ["a1 + b1 <= 6", "a1 + a2 <= 5"])
+@pytest.mark.parametrize("size", ["1e-10", "1e-14", "1e16"])
+def test_a_row_in_tiny_or_huge_units_holds(write, row, size):
+    scaled = f"{size} {row[:-1].replace('+', '+ ' + size)}{row[-1]}{size[1:]}"
+    result = read_blocks(write("m.lp", LP.replace(row, scaled)), write("m.dec", DEC)).solve()
+    assert result.success and result.objective == pytest.approx(29)

@@ -54,7 +54,7 @@ def _column(name: str, value: Any, kind: str) -> Any:
         return value
     if isinstance(value, str | bytes | Mapping) or not isinstance(value, Iterable):
         raise TypeError(f"{name} must be a sequence of {kind} names or indices, not {value!r:.60}")
-    if getattr(value, "dtype", None) is not None and value.dtype.kind in "biuf":
+    if getattr(getattr(value, "dtype", None), "kind", "O") in "biuf":
         return np.asarray(value)
     entries = as_list(value)
     numeric = all(issubclass(each, int | float | np.number | np.bool_) for each in set(map(type, entries)))

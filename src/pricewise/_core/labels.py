@@ -105,7 +105,9 @@ def places(
     name: str, keys: Sequence[Hashable], size: int, kind: str, names: Names, hint: str = ""
 ) -> Indices:
     """The position of the item that each label names. Items without names are labelled from 0."""
-    index = {key: k for k, key in enumerate(range(size) if names is None else names)}
+    if names is None and set(map(type, keys)) == {int} and min(keys) >= 0 and max(keys) < size:  # type: ignore[type-var,operator]
+        return np.array(keys, np.int64)
+    index = dict(zip(range(size) if names is None else names, range(size), strict=True))
     try:
         return np.array([index[key] for key in keys], np.int64)
     except KeyError:
@@ -149,11 +151,21 @@ def in_order(
         if (found := _index_places(name, value.index, size, kind, names, rows)) is None:
             return entries
         at = found
-    order = _order(name, at, size, kind, names, complete=default is _NO_DEFAULT)
-    if len(at) == size and isinstance(entries, np.ndarray):
-        return entries[order]
+    if default is _NO_DEFAULT or len(at) == size:
+        order = _order(name, at, size, kind, names)
+        return entries[order] if isinstance(entries, np.ndarray) else [entries[k] for k in order.tolist()]
+    if isinstance(default, float | np.ndarray) and set(map(type, as_list(entries))) <= {
+        int,
+        float,
+        np.float64,
+    }:
+        numbers = np.full(size, default, np.float64)
+        numbers[at] = entries
+        return numbers
     rest = default.tolist() if isinstance(default, np.ndarray) and default.ndim else [default] * size
-    return [other if k < 0 else entries[k] for k, other in zip(order.tolist(), rest, strict=True)]
+    for k, entry in zip(at.tolist(), entries, strict=True):
+        rest[k] = entry
+    return rest
 
 
 def matrix_in_order(name: str, value: Any, rows: tuple[str, Names], columns: tuple[str, Names]) -> Any:
@@ -164,7 +176,7 @@ def matrix_in_order(name: str, value: Any, rows: tuple[str, Names], columns: tup
     for axis, (index, (kind, names)) in enumerate(((value.index, rows), (value.columns, columns))):
         size = len(index if names is None else names)
         if names is not None and (at := _index_places(name, index, size, kind, names, None)) is not None:
-            matrix = matrix.take(_order(name, at, size, kind, names, complete=True), axis)
+            matrix = matrix.take(_order(name, at, size, kind, names), axis)
     return matrix
 
 
@@ -177,11 +189,11 @@ def _entries(table: Any) -> Any:
     return entries.astype(bool) if set(map(type, entries.flat)) == {bool} else entries
 
 
-def _order(name: str, at: Indices, size: int, kind: str, names: Names, *, complete: bool) -> Indices:
-    """For each item, the entry that is `at` it, or -1."""
+def _order(name: str, at: Indices, size: int, kind: str, names: Names) -> Indices:
+    """For each item, the entry that is `at` it."""
     order = np.full(size, -1)
     order[at] = np.arange(len(at))
-    if complete and len(at) < size:
+    if len(at) < size:
         raise ValueError(
             f"{name} has no entry for {listed(kind, names_at(names, np.flatnonzero(order < 0)))}"
         )

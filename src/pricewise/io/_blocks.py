@@ -13,10 +13,10 @@ from ..subsystems import QP
 from ._dec import MASTER, read_dec
 from ._model import Model, one_sided, read_model
 from ._sense import convex_block, solve_in_sense
-from ._text import InputError, PathLike, quoted
+from ._text import File, InputError, quoted
 
 
-def read_blocks(model: PathLike, dec: PathLike, *, encoding: str | None = None) -> "BlockModel":
+def read_blocks(model: File, dec: File, *, encoding: str | None = None) -> "BlockModel":
     """Read an LP or MPS model, and the GCG .dec file that divides its rows into blocks.
 
     Integrality is relaxed, with an `InputWarning`. `encoding` is as for `read_network`.

@@ -31,6 +31,14 @@ _OTHER_FORMATS = {
     b"%PDF-": "a PDF document, not a text file",
     b"{\\rtf": "a rich text document; save it as plain text",
 }
+_TYPESET = {
+    **dict.fromkeys([0xA0, 0x1680, *range(0x2000, 0x200B), 0x202F, 0x205F, 0x3000], " "),
+    **dict.fromkeys([0xAD, *range(0x200B, 0x2010), 0x2060, 0xFEFF], ""),
+    **dict.fromkeys([0x2010, 0x2011, 0x2013, 0x2212], "-"),
+    **dict.fromkeys([0x85, 0x2028, 0x2029], "\n"),
+    ord("≤"): "<=",
+    ord("≥"): ">=",
+}
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.:-]+)""")
 
 
@@ -86,6 +94,11 @@ def clean_name(text: str) -> str:
     if not text.isascii():
         text = unicodedata.normalize("NFC", re.sub("[\u200b\u200e\u200f\ufeff]", "", text))
     return " ".join(text.split())
+
+
+def plain_spacing(text: str) -> str:
+    """Text without the spaces, dashes and signs that a web page or a word processor puts in."""
+    return text if text.isascii() else unicodedata.normalize("NFC", text).translate(_TYPESET)
 
 
 def read_bytes(path: File) -> bytes:
