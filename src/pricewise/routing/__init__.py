@@ -2,7 +2,18 @@
 
 from ._classes import VehicleClass
 from ._failures import FailureResult
+from ._least_load import Overload
+from ._max_min import FairRoutingResult
 from ._problem import Routing
 from ._result import RoutingResult, Unlimited, Unreachable
 
-__all__ = ["FailureResult", "Routing", "RoutingResult", "Unlimited", "Unreachable", "VehicleClass"]
+__all__ = [
+    "FailureResult",
+    "FairRoutingResult",
+    "Overload",
+    "Routing",
+    "RoutingResult",
+    "Unlimited",
+    "Unreachable",
+    "VehicleClass",
+]

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._core.checks import choice
+from .._core.checks import choice, vector
 from .._core.driver import Callback, Driver
 from .._core.threads import kernel_threads
 from ..costs import Cost
@@ -13,6 +13,8 @@ from . import _sources
 from ._classes import VehicleClass
 from ._equal_cost import equal_cost
 from ._failures import FailureResult, fail_each
+from ._least_load import least_load
+from ._max_min import FairRoutingResult, max_min
 from ._network import Network
 from ._result import RoutingResult
 from ._solve import METHODS, solve
@@ -227,6 +229,76 @@ class Routing:
         method = choice("method", method, ["auto", *METHODS])
         driver = _driver(tol, max_iter, time_limit, callback, verbose, client)
         return solve(self._network, method, driver, kernel_threads(threads), warm_start)
+
+    def least_load(
+        self,
+        *,
+        tol: float = 1e-8,
+        max_iter: int | None = None,
+        time_limit: float | None = None,
+        warm_start: Any = None,
+        callback: Callback | None = None,
+        verbose: bool = False,
+        threads: int | None = None,
+        client: None = None,
+    ) -> RoutingResult:
+        """Carry all demand so that the greatest traffic / capacity is least. It may exceed 1.
+
+        The utility and the costs play no part. The options are those of `solve`.
+
+        Returns
+        -------
+        RoutingResult
+            `objective` is that load. `prices` are scaled so that ``prices @ capacity`` is 1, which makes
+            each of `route_prices` the load that a unit more of its demand would add.
+
+        Examples
+        --------
+        >>> from pricewise.routing import Routing
+        >>> result = Routing([0, 0], [1, 1], [0], [1], [6], capacity=[1, 3]).least_load()
+        >>> round(result.objective, 6), result.traffic.round(6)
+        (1.5, array([1.5, 4.5]))
+        """
+        driver = _driver(tol, max_iter, time_limit, callback, verbose, client)
+        return least_load(self._network, driver, kernel_threads(threads), warm_start)
+
+    def max_min(
+        self,
+        weight: Any = 1.0,
+        *,
+        tol: float = 1e-8,
+        max_iter: int | None = None,
+        time_limit: float | None = None,
+        warm_start: Any = None,
+        callback: Callback | None = None,
+        verbose: bool = False,
+        threads: int | None = None,
+        client: None = None,
+    ) -> FairRoutingResult:
+        """Make the least rate / weight as great as it can be, then the next least, and so on.
+
+        No rate is above its demand, and one of no weight is 0. The utility and the costs play no part.
+        The options are those of `solve`; an iteration finds bottlenecks by solving one `least_load`.
+
+        Parameters
+        ----------
+        weight : float, sequence or mapping
+            For each demand. With the demands themselves, it is the shares served that are fair.
+
+        Returns
+        -------
+        FairRoutingResult
+
+        Examples
+        --------
+        >>> from pricewise.routing import Routing
+        >>> Routing([0, 0], [1, 1], [0, 0, 0], [1, 1, 1], [1, 9, 9], capacity=[2, 5]).max_min().rates.round(6)
+        array([1., 3., 3.])
+        """
+        network = self._network
+        weight = vector("weight", weight, len(network.demand), "demand", network.labels.demands, least=0)
+        driver = _driver(tol, max_iter, time_limit, callback, verbose, client)
+        return max_min(network, weight, driver, kernel_threads(threads), warm_start)
 
     def equal_cost(self) -> Self:
         """The same problem with no choice of paths: what routers do unaided (ECMP).

@@ -8,7 +8,8 @@ import numpy as np
 
 from .._core.driver import Driver, Outcome, Steps
 from .._core.result import Status
-from ._judge import RoutingJudge
+from ._capacitated import interior_steps
+from ._judge import Audit, RoutingJudge, dot
 from ._model import Model
 from ._network import Network
 from ._projection import gradient_projection
@@ -18,6 +19,7 @@ from ._warm import Start
 Method: TypeAlias = Callable[[Model, RoutingJudge, Start | None, Callable[[], None]], Steps]
 
 METHODS: dict[str, Method] = {
+    "interior-point": interior_steps,
     "gradient-projection": gradient_projection,
 }
 
@@ -72,8 +74,8 @@ def _result(judge: RoutingJudge, method: str, outcome: Outcome) -> RoutingResult
             prices = tolls = judge.proof
             route_prices = model.search.price(prices)
     else:
-        _check_custom_costs(model, audit.traffic, audit.objective)
-        outcome["message"] = _with_remarks(outcome["message"], model, feasible=audit.feasible)
+        _check_custom_functions(model, audit)
+        outcome["message"] = with_remarks(outcome["message"], model, feasible=audit.feasible)
     return routing_result(
         model, audit.paths, audit.x, prices, tolls, traffic=audit.traffic, route_prices=route_prices,
         method=method, feasible=audit.feasible and status != Status.INFEASIBLE, violation=violation,
@@ -81,16 +83,29 @@ def _result(judge: RoutingJudge, method: str, outcome: Outcome) -> RoutingResult
     )  # fmt: skip
 
 
-def _check_custom_costs(model: Model, traffic: Any, objective: float) -> None:
-    if model.costs is not None and math.isfinite(objective):
-        size = float(traffic @ model.marginal_costs(traffic)) if model.costs.custom else 0.0
-        model.costs.check(np.zeros(model.links), model.costs.most, model.network.span, traffic, size)
+def _check_custom_functions(model: Model, audit: Audit) -> None:
+    """The bound rests on users' derivatives, so they are sampled around the answer too."""
+    network, costs = model.network, model.costs
+    if not math.isfinite(audit.objective):
+        return
+    size = dot(audit.traffic, audit.prices)
+    if model.utility is not None and network.utility is not None and network.utility.custom:
+        size, rates = model.utility.evaluate(audit.rates)[1], model.fixed.copy()
+        rates[model.live] = audit.rates
+        rates /= 1 if network.equivalent is None else network.equivalent
+        reach = np.minimum(network.demand, network.span)
+        network.utility.check(np.zeros(1), reach, network.labels.demands, "demand", (rates, size))
+    if costs is not None:
+        costs.check(np.zeros(model.links), costs.most, network.span, audit.traffic, size)
 
 
-def _with_remarks(message: str, model: Model, *, feasible: bool) -> str:
+def with_remarks(message: str, model: Model, *, feasible: bool) -> str:
     remarks = [] if feasible else ["no routing that fits was found"]
     if len(model.stranded):
         remarks.append(f"there is no open path for {model.network.labels.some_demands(model.stranded)}")
     if count := len(model.starved):
         remarks.append(f"the objective leaves out {count:,} demand{'s' * (count > 1)} held at no rate")
     return "; ".join([message.removesuffix("."), *remarks]) + "."
+
+
+_with_remarks = with_remarks
