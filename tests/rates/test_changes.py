@@ -62,7 +62,7 @@ def test_changes_by_name_leave_earlier_results_alone():
         ({"weight": [1, -1]}, ValueError, "weight must be at least 0"),
         ({"weight": {"z": 1}}, ValueError, "weight names flow 'z'"),
         ({"remove": ["z"]}, ValueError, "remove names flow 'z'"),
-        ({"remove": "ab"}, TypeError, "remove must be a list of flows"),
+        ({"remove": "ab"}, TypeError, "remove must be a sequence of flow"),
         ({"remove": ["a"], "add": {"c": ["z"]}}, ValueError, "link 'z' for flow 'c'"),
         ({"add": {"b": ["x"]}}, ValueError, "flow 'b' twice"),
         ({"add": [["x"]]}, ValueError, "add must be a mapping"),

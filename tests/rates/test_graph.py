@@ -98,7 +98,7 @@ def test_paths_for_some_demands(triangle):
         ([("a", "z")], {}, "node 'z', which the graph does not have"),
         (["ab"], {}, "pairs"),
         ({("a", "b"): -1}, {}, r"at least 0, but is -1.0 for flow \('a', 'b'\)"),
-        ([], {"capacity": "speed"}, "3 of 3 edges have no 'speed'"),
+        ([], {"capacity": "speed"}, "'speed', which no edge has"),
         ([], {"length": -1}, "length must be at least 0"),
         ([("a", "c")], {"paths": ["ab"]}, "must run from 'a' to 'c'"),
         ([("a", "c")], {"paths": ["aac"]}, "no edge does"),

@@ -1,59 +1,30 @@
 """A changed network from an old one, sharing all that the change leaves alone."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from .._core.checks import compact_vector, distinct_names, label, selection, spread, vector
+from .._core.checks import compact_vector, distinct_names, spread, vector
+from .._core.items import selection
+from .._core.labels import is_frame, matrix_in_order, own_names
 from .._core.sparse import compressed
-from .._core.types import Indices, Names, Vector
 from .._kernels.row_editing import spliced
 from ..utilities._terms import join, take
 from ._instance import Instance, check_custom, checked_instance
 from ._paths import path_routes
 
 
-def _amended(name: str, old: Vector, given: Any, size: int, kind: str, names: Names, finite: bool) -> Vector:
-    """New values for all items or, from a mapping, for some."""
-    if not isinstance(given, Mapping):
-        return compact_vector(name, given, size, kind, names, least=0, finite=finite)
-    keys, new = list(given), spread(old, size).copy()
-    values = vector(name, list(given.values()), len(keys), kind, keys, least=0, finite=finite)
-    new[_places(name, keys, size, kind, names)] = values
-    return new
-
-
-def _places(name: str, keys: Any, size: int, kind: str, names: Names) -> Indices:
-    """Positions, from names where there are names; a boolean mask or a slice always works."""
-    if isinstance(keys, str | bytes) or not (isinstance(keys, slice) or hasattr(keys, "__iter__")):
-        raise TypeError(f"{name} must be a list of {kind}s, not {keys!r}")
-    if not isinstance(keys, slice | np.ndarray):
-        keys = list(keys)
-    masked = isinstance(keys, slice) or (len(keys) and isinstance(keys[0], bool | np.bool_))
-    if names is None or masked:
-        return selection(name, keys, size, kind)
-    index = dict(zip(names, range(size), strict=True))
-    try:
-        return np.array([index[key] for key in keys], np.int64)
-    except KeyError as error:
-        raise ValueError(
-            f"{name} names {label(kind, 0, error.args)}, which the problem does not have"
-        ) from None
-
-
 def with_values(instance: Instance, capacity: Any, weight: Any) -> Instance:
-    """New capacities and weights, where they are not None."""
+    """New capacities and weights, where they are not None. Labelled ones may cover only some items."""
     links, flows = instance.rows.height, instance.rows.width
     if capacity is not None:
-        capacity = _amended(
-            "capacity", instance.capacity, capacity, links, "link", instance.link_names, False
+        rule: dict[str, Any] = {"least": 0, "finite": False, "default": instance.capacity}
+        instance = instance._replace(
+            capacity=vector("capacity", capacity, links, "link", instance.link_names, **rule)
         )
-        instance = instance._replace(capacity=spread(capacity, links))
     if weight is not None:
-        weight = _amended(
-            "weight", instance.terms.weights(), weight, flows, "flow", instance.flow_names, True
-        )
+        old = spread(instance.terms.weights(), flows)
+        weight = compact_vector("weight", weight, flows, "flow", instance.flow_names, least=0, default=old)
         instance = instance._replace(terms=instance.terms.reweighted(weight))
     check_custom(instance)
     return instance
@@ -62,8 +33,9 @@ def with_values(instance: Instance, capacity: Any, weight: Any) -> Instance:
 def new_flows(instance: Instance, add: Any, utility: Any, min_rate: Any, max_rate: Any) -> Instance:
     """The flows to add, as a network of their own over the same links."""
     links, names = instance.rows.height, None
-    if isinstance(add, np.ndarray) or hasattr(add, "tocsr"):
-        routes = compressed("add", add)
+    if isinstance(add, np.ndarray) or hasattr(add, "tocsr") or is_frame(add):
+        names = own_names(add.T) if is_frame(add) else None
+        routes = compressed("add", matrix_in_order("add", add, ("link", instance.link_names), ("flow", None)))
         if routes.shape[0] != links:
             raise ValueError(
                 f"add must be paths, or a matrix with a row for each link ({links}), not shape {routes.shape}"
@@ -77,6 +49,8 @@ def new_flows(instance: Instance, add: Any, utility: Any, min_rate: Any, max_rat
             )
         raise ValueError("this problem's flows have no names, so add must be a list of paths or a matrix")
     extra = checked_instance(routes, np.inf, utility, min_rate, max_rate, None, names)
+    if instance.rows.width and instance.flow_names is None:  # the parameters' labels have named the new ones
+        extra = extra._replace(flow_names=None)
     return extra._replace(capacity=instance.capacity, link_names=instance.link_names)
 
 
@@ -84,7 +58,7 @@ def with_flows(instance: Instance, remove: Any, extra: Instance) -> Instance:
     """The flows that are not removed, in their order, followed by the `extra` ones."""
     count, added = instance.rows.width, extra.rows.width
     stays = np.ones(count, bool)
-    stays[_places("remove", remove, count, "flow", instance.flow_names)] = False
+    stays[selection("remove", remove, count, "flow", instance.flow_names, prefer_names=True)] = False
     kept = np.flatnonzero(stays)
     renumber = np.full(count, -1, np.int32)
     renumber[kept] = np.arange(len(kept), dtype=np.int32)

@@ -7,8 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._core.checks import vector
-from .._core.types import Indices, Vector
+from .._core.checks import labels, vector
+from .._core.graphs import Edges, attribute_values, graph_edges
+from .._core.labels import is_frame, is_series, warn
+from .._core.names import as_list
+from .._core.types import Indices, Mask, Vector
+from ._instance import Instance
+from ._paths import keys_of
 from ._routing import Hops, join_routes, pair_names, route_matrix, shortest_routes
 
 
@@ -20,44 +25,27 @@ class GraphRoutes(NamedTuple):
     weight: Vector | None
     link_names: tuple[Hashable, ...]
     flow_names: tuple[Hashable, ...]
+    loops: Mask  # the flows from a node to itself
 
 
 def graph_routes(
     graph: Any, demands: Any, *, capacity: Any = "capacity", length: Any = None, paths: Any = None
 ) -> GraphRoutes:
-    """Route demands on a graph.
-
-    Parameters
-    ----------
-    graph : networkx.Graph, DiGraph, MultiGraph or MultiDiGraph
-        An undirected edge is two one-way links, each with the edge's whole capacity. A link's name is
-        ``(tail, head)``, or ``(tail, head, key)`` in a multigraph.
-    demands : iterable of (source, target), or mapping from (source, target) to weight
-        A flow's name is its pair; a pair's repeats are ``(source, target, 1)`` and so on.
-    capacity, length : str or float
-        The name of an edge attribute, or one number for all edges. With no length, routes count hops.
-    paths : mapping from pair to path, or sequence with a path for each demand
-        A path lists nodes or link names. A demand whose path is absent or None takes a shortest one.
-    """
-    if not all(hasattr(graph, name) for name in ("is_directed", "is_multigraph", "edges")):
-        raise TypeError(f"graph must be a NetworkX graph, not {type(graph).__name__}")
-    nodes = list(graph)
+    """Route demands on a graph, with the arguments of `RateControl.from_graph`."""
+    edges = graph_edges(graph, both_ways=True)
+    nodes, tail, head, names, _ = edges
     index = {node: k for k, node in enumerate(nodes)}
-    names, attributes = _one_way_links(graph)
-    tail, head = (np.array([index[name[end]] for name in names], np.int64) for end in (0, 1))
-    edge_count = graph.number_of_edges()
-    limit = _edge_values("capacity", capacity, names, attributes, edge_count, finite=False)
-    lengths = _edge_values("length", 1 if length is None else length, names, attributes, edge_count)
+    limit = _edge_values("capacity", capacity, edges, graph.number_of_edges(), finite=False)
+    lengths = _edge_values("length", 1 if length is None else length, edges, graph.number_of_edges())
 
-    pairs = _pairs(demands)
+    pairs, weight = _pairs(demands)
     try:
         sources, targets = (np.array([index[pair[end]] for pair in pairs], np.int64) for end in (0, 1))
     except KeyError as error:
         raise ValueError(f"demands name node {error.args[0]!r}, which the graph does not have") from None
     flow_names = pair_names(nodes, sources, targets)
-    weight = None
-    if isinstance(demands, Mapping):
-        weight = vector("demands", list(demands.values()), len(pairs), "flow", flow_names, least=0)
+    if weight is not None:
+        weight = vector("demands", weight, len(pairs), "flow", flow_names, least=0)
 
     given = _given_paths(paths, pairs)
     fixed = np.fromiter(given, np.int64, len(given))
@@ -71,52 +59,59 @@ def graph_routes(
         link_index = {name: k for k, name in enumerate(names)}
         walks = [_path_links(pairs[k], path, index, link_index, hops) for k, path in given.items()]
         pieces.append((fixed, route_matrix(np.concatenate(walks), list(map(len, walks)), len(names))))
-    return GraphRoutes(join_routes(pieces, len(names)), limit, weight, tuple(names), flow_names)
+    return GraphRoutes(
+        join_routes(pieces, len(names)), limit, weight, tuple(names), flow_names, sources == targets
+    )
 
 
-def _one_way_links(graph: Any) -> tuple[list[tuple[Any, ...]], list[Mapping[str, Any]]]:
-    """Each link's name and attributes: the edges, then the reverses of undirected ones."""
-    edges = list(graph.edges(keys=True, data=True) if graph.is_multigraph() else graph.edges(data=True))
-    if not graph.is_directed():
-        edges += [(head, tail, *rest) for tail, head, *rest in edges if tail != head]
-    return [edge[:-1] for edge in edges], [edge[-1] for edge in edges]
+def without_loops(instance: Instance, loops: Mask) -> Instance:
+    """Hold at their minimum the flows from a node to itself, which no link limits, unless they are sated."""
+    if not loops.any():
+        return instance
+    low, high = instance.min_rate, instance.max_rate
+    room = instance.terms.curves(low, np.where(loops, high - low, 0.0)).room
+    if not (endless := (room == np.inf) & (instance.terms.weights() > 0)).any():
+        return instance
+    who = labels("flow", np.flatnonzero(endless), instance.flow_names)
+    warn(f"a demand from a node to itself crosses no link, so it is held at its minimum rate: {who}")
+    return instance._replace(max_rate=np.where(endless, low, high))
 
 
-def _edge_values(
-    name: str, given: Any, names: list[Any], attributes: list[Any], edge_count: int, finite: bool = True
-) -> Vector:
+def _edge_values(name: str, given: Any, edges: Edges, count: int, finite: bool = True) -> Vector:
+    """A value for each link; the first `count` are the graph's own edges."""
     if isinstance(given, str):
-        missing = [
-            link for link, has in zip(names[:edge_count], attributes, strict=False) if given not in has
-        ]
-        if missing:
-            raise ValueError(
-                f"{len(missing):,} of {edge_count:,} edges have no {given!r} attribute, such as "
-                f"{missing[0]!r}; {name} takes an attribute's name or one number"
-            )
-        given = [has[given] for has in attributes]
+        attribute_values(name, given, edges.attributes[:count], "edge", edges.names)
+        given = [own[given] for own in edges.attributes]
     elif not isinstance(given, numbers.Real):
         raise TypeError(f"{name} must be an edge attribute's name or a number, not {type(given).__name__}")
-    return vector(name, given, len(names), "link", names, least=0, finite=finite)
+    return vector(name, given, len(edges.names), "link", edges.names, least=0, finite=finite)
 
 
-def _pairs(demands: Any) -> list[tuple[Any, ...]]:
+def _pairs(demands: Any) -> tuple[list[tuple[Any, ...]], Any]:
+    """Each demand's ends, and their weights if there are any."""
+    if is_frame(demands):
+        raise TypeError("demands must be pairs or a Series: pass table.set_index([source, target])[weight]")
     if not isinstance(demands, Iterable):
         raise TypeError(f"demands must be (source, target) pairs, not {type(demands).__name__}")
-    pairs = demands.tolist() if isinstance(demands, np.ndarray) else list(demands)
+    if isinstance(demands, Mapping):
+        pairs, weight = list(demands), list(demands.values())
+    elif is_series(demands) and all(isinstance(key, tuple) for key in demands.index):
+        pairs, weight = list(demands.index), demands.to_numpy()
+    else:
+        pairs, weight = as_list(demands), None
     for pair in pairs:
         if not isinstance(pair, tuple | list | np.ndarray) or len(pair) != 2:
             raise ValueError(
                 f"demands must be (source, target) pairs or a mapping from pairs to weights, not {pair!r}"
             )
-    return list(map(tuple, pairs))
+    return list(map(tuple, pairs)), weight
 
 
 def _given_paths(paths: Any, pairs: list[tuple[Any, ...]]) -> dict[int, list[Any]]:
     if paths is None:
         return {}
-    if isinstance(paths, Mapping):
-        known = set(pairs)
+    if keys_of(paths) is not None:
+        paths, known = dict(paths.items()), set(pairs)
         for pair in paths:
             if pair not in known:
                 raise ValueError(f"paths has an entry for {pair!r}, which is not among the demands")

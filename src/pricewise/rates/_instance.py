@@ -1,15 +1,16 @@
 """A rate-control problem's data, checked. It never changes: an update makes a new one."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sized
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._core.checks import compact_vector, distinct_names, label, spread, vector
+from .._core.labels import is_frame, matrix_in_order, own_names
 from .._core.sparse import compressed
 from .._core.types import Names, Vector
 from .._kernels.rows import Rows
-from ..utilities._families import Log, utility_terms
+from ..utilities._families import Log, given_parameters, utility_terms
 from ..utilities._terms import Terms
 from ._matrix import routing_rows
 
@@ -36,7 +37,12 @@ def checked_instance(
     flow_names: Iterable[Any] | None,
 ) -> Instance:
     """The arguments of `RateControl`, or an error that names the first fault."""
-    matrix = compressed("routes", routes)
+    link_names = _names("link_names", link_names, "link", routes, capacity)
+    per_flow = [*given_parameters(utility), min_rate, max_rate]
+    flow_names = _names("flow_names", flow_names, "flow", routes.T if is_frame(routes) else None, *per_flow)
+    matrix = compressed(
+        "routes", matrix_in_order("routes", routes, ("link", link_names), ("flow", flow_names))
+    )
     links, flows = matrix.shape
     if (
         links != flows
@@ -57,6 +63,14 @@ def checked_instance(
     )
     check_custom(instance)
     return instance
+
+
+def _names(name: str, given: Any, kind: str, *labelled: Any) -> Names:
+    """The names given, or else those that a pandas argument brings."""
+    if given is None:
+        return own_names(*labelled)
+    given = given if isinstance(given, Sized) else list(given)
+    return distinct_names(name, given, len(given), kind)
 
 
 def rate_bounds(min_rate: Any, max_rate: Any, flows: int, flow_names: Names) -> tuple[Vector, Vector]:

@@ -7,14 +7,23 @@ from typing import Any
 import numpy as np
 
 from .._core.checks import label
+from .._core.labels import is_frame, row_labels
 from .._core.types import Names
 from ._routing import route_matrix
 
 
+def keys_of(value: Any) -> Names:
+    """The names that a mapping or a pandas object gives its entries; None if it only counts them."""
+    if isinstance(value, Mapping):
+        return tuple(value)
+    keys = row_labels(value)
+    return None if keys is None or keys == list(range(len(keys))) else tuple(keys)
+
+
 def path_routes(paths: Any, link_count: int | None, link_names: Names) -> tuple[Any, Names]:
     """The routing matrix and the flows' names. Without `link_count`, the last link used is the last."""
-    flow_names = tuple(paths) if isinstance(paths, Mapping) else None
-    if not isinstance(paths, Iterable):
+    flow_names = keys_of(paths)
+    if not isinstance(paths, Iterable) or is_frame(paths):
         raise TypeError(f"paths must be a list or a mapping of paths, not {type(paths).__name__}")
     paths = list(paths.values() if isinstance(paths, Mapping) else paths)
     if any(
@@ -44,7 +53,7 @@ def path_routes(paths: Any, link_count: int | None, link_names: Names) -> tuple[
     if unknown.any():
         at = int(np.argmax(unknown))
         flow = label("flow", int(np.searchsorted(np.cumsum(hops), at, side="right")), flow_names)
-        hint = "" if link_names is not None else "; to name links, give capacity as a mapping"
+        hint = "" if link_names is not None else "; to name links, give capacity as a mapping or a Series"
         raise ValueError(
             f"paths has link {steps[at]!r} for {flow}, which is not among the {link_count} links{hint}"
         )

@@ -2,7 +2,7 @@
 
 import importlib
 import math
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable
 from typing import Any, Self
 
 import numpy as np
@@ -12,13 +12,13 @@ from .._core.driver import Callback, Driver
 from .._core.threads import kernel_threads
 from .._core.types import Names, Vector
 from ._changes import new_flows, with_flows, with_values
-from ._graph import graph_routes
+from ._graph import graph_routes, without_loops
 from ._instance import checked_instance
 from ._local import LocalFlows
 from ._matrix import as_scipy
 from ._max_min import MaxMinResult, max_min
 from ._methods import Method
-from ._paths import path_routes
+from ._paths import keys_of, path_routes
 from ._result import RateResult
 from ._solve import solve, start_prices
 
@@ -35,7 +35,8 @@ class RateControl:
     utility : from `pricewise.utilities`, default ``Log()``
     min_rate, max_rate : float or array
     link_names, flow_names : sequence, optional
-        Distinct names, for messages and tables. With them, any array above may be a mapping from names.
+        Distinct names, for messages and tables. With them, any array above may be a mapping from names,
+        and pandas arguments are matched by their labels. Without them, such text labels are the names.
 
     Raises
     ------
@@ -75,10 +76,10 @@ class RateControl:
 
         Parameters
         ----------
-        paths : sequence of lists, or mapping from flow name to list
+        paths : sequence of lists, or mapping or Series from flow name to list
             A link listed twice carries the flow twice.
-        capacity : float, array, or mapping from link name to capacity
-            With a mapping, paths list link names; otherwise link indices.
+        capacity : float, array, or mapping or Series from link name to capacity
+            With names, paths list link names; otherwise link indices.
 
         Examples
         --------
@@ -87,7 +88,7 @@ class RateControl:
         >>> pw.RateControl.from_paths(paths, {"a": 1, "b": 4}).solve().x.round(6)
         array([1., 3.])
         """
-        link_names = tuple(capacity) if isinstance(capacity, Mapping) else None
+        link_names = keys_of(capacity)
         count = len(capacity) if link_names is not None or np.ndim(capacity) else None
         routes, flow_names = path_routes(paths, count, link_names)
         names = {"link_names": link_names, "flow_names": flow_names}
@@ -113,9 +114,10 @@ class RateControl:
         graph : networkx.Graph, DiGraph, MultiGraph or MultiDiGraph
             An undirected edge is two one-way links, each with the edge's whole capacity. A link's name
             is ``(tail, head)``, or ``(tail, head, key)`` in a multigraph.
-        demands : iterable of (source, target), or mapping from (source, target) to weight
+        demands : iterable of (source, target), or mapping or Series from (source, target) to weight
             A flow's name is its pair; a pair's repeats are ``(source, target, 1)`` and so on. The
-            weights multiply those of `utility`.
+            weights multiply those of `utility`. A demand from a node to itself crosses no link; if nothing
+            else limits it, it is held at its minimum rate, with a warning.
         capacity, length : str or float
             The name of an edge attribute, or one number for all edges. With no length, routes count hops.
         paths : mapping from pair to path, or sequence with a path for each demand
@@ -129,6 +131,7 @@ class RateControl:
             problem._instance = problem._instance._replace(
                 terms=terms.reweighted(routed.weight * terms.weights())
             )
+        problem._instance = without_loops(problem._instance, routed.loops)
         return problem
 
     @property

@@ -8,10 +8,12 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import dijkstra
 
 from .._core.checks import label, positions, vector
-from .._core.types import Indices, Names, Vector
+from .._core.types import Indices, Mask, Names, Vector
 
 # Shortest-path trees are grown in batches of this many (source, node) cells.
 _BATCH_CELLS = 1 << 21
+# So few cells take milliseconds, and ties are then always broken from the source.
+_FEW_CELLS = 1 << 17
 # Flows climb the trees in groups whose routes fit the cache.
 _GROUP = 1 << 14
 # Memory grows with the routes' lengths, so a limit on pairs allows each this many links on average.
@@ -111,8 +113,8 @@ def shortest_routes(
     """A links × flows CSC array of ones: a shortest route from each source to its target.
 
     Links run one way, from `tail` to `head`. `length` is not negative, and None counts hops. `capacity`
-    only breaks ties between parallel links. A flow from a node to itself has no links. Each column
-    lists its links from the target back to the source. Raises `NoRoute` if a target is out of reach.
+    only breaks ties between parallel links. A flow from a node to itself has no links.
+    Raises `NoRoute` if a target is out of reach.
     """
     tail, head = positions("tail", tail, nodes, "node"), positions("head", head, nodes, "node")
     sources = positions("sources", sources, nodes, "node")
@@ -120,34 +122,58 @@ def shortest_routes(
     if len(tail) != len(head) or len(sources) != len(targets):
         raise ValueError("tail and head must be equally long, and so must sources and targets")
     length = vector("length", 1 if length is None else length, len(tail), "link", least=0)
-    hops = Hops(tail, head, length, nodes, capacity)
+    backward = _better_backward(sources, targets, nodes)
+    pieces, lost = [], np.zeros(len(sources), bool)
+    for chosen, links, ends in (
+        (~backward, (tail, head), (sources, targets)),
+        (backward, (head, tail), (targets, sources)),
+    ):
+        if len(flows := np.flatnonzero(chosen)):
+            hops = Hops(*links, length, nodes, capacity)
+            order, routes, lost[flows] = _along_trees(hops, len(tail), ends[0][flows], ends[1][flows])
+            pieces.append((flows[order], routes))
+    if len(flows := np.flatnonzero(lost)):
+        start, end = (label("node", int(at[flows[0]]), node_names) for at in (sources, targets))
+        others = f", nor for {len(flows) - 1:,} more of the flows" if len(flows) > 1 else ""
+        raise NoRoute(f"there is no route from {start} to {end}{others}", flows)
+    routes = join_routes(pieces, len(tail))
+    routes.data = np.ones(routes.nnz)
+    return routes
 
-    order = np.argsort(sources.astype(np.min_scalar_type(nodes)), kind="stable")
-    served = np.bincount(sources, minlength=nodes)
+
+def _better_backward(sources: Indices, targets: Indices, nodes: int) -> Mask:
+    """The flows to route on a tree grown back from their target, if that at least halves the trees."""
+    leaving, arriving = np.bincount(sources, minlength=nodes), np.bincount(targets, minlength=nodes)
+    trees, backward = np.count_nonzero(leaving), arriving[targets] > leaving[sources]
+    if trees * nodes < _FEW_CELLS:
+        return np.zeros(len(sources), bool)
+    split = np.count_nonzero(np.bincount(sources[~backward])) + np.count_nonzero(
+        np.bincount(targets[backward])
+    )
+    return backward & (2 * split <= trees)
+
+
+def _along_trees(
+    hops: Hops, link_count: int, roots_of: Indices, ends_of: Indices
+) -> tuple[Indices, Any, Mask]:
+    """An order of the flows, their routes in that order, and which flows' ends are out of reach."""
+    nodes = hops.lengths.shape[0]
+    order = np.argsort(roots_of.astype(np.min_scalar_type(nodes)), kind="stable")
+    served = np.bincount(roots_of, minlength=nodes)
     roots = np.flatnonzero(served)
     tree = np.repeat(np.arange(len(roots)), served[roots])
     ends = np.concatenate([[0], np.cumsum(served[roots])])
     walks: list[tuple[Indices, Indices]] = []
-    lost = []
+    lost = roots_of != ends_of
     for first, last in _batches(len(roots), nodes):
         _, before = dijkstra(hops.lengths, indices=roots[first:last], return_predecessors=True)
         flows = order[ends[first] : ends[last]]
-        cells = (tree[ends[first] : ends[last]] - first) * nodes + targets[flows]
-        lost.append(flows[(before.ravel()[cells] < 0) & (sources[flows] != targets[flows])])
+        cells = (tree[ends[first] : ends[last]] - first) * nodes + ends_of[flows]
+        lost[flows] &= before.ravel()[cells] < 0
         walks += _walk_back(hops, before, cells)
-    if any(map(len, lost)):
-        flows = np.sort(np.concatenate(lost))
-        start, end = (label("node", int(at[flows[0]]), node_names) for at in (sources, targets))
-        others = f", nor for {len(flows) - 1:,} more of the flows" if len(flows) > 1 else ""
-        raise NoRoute(f"there is no route from {start} to {end}{others}", flows)
-    if not walks:
-        return join_routes([], len(tail))
     links, counts = map(np.concatenate, zip(*walks, strict=True))
-    del walks
     # One byte an entry is moved into the flows' order, in place of eight.
-    routes = join_routes([(order, route_matrix(links, counts, len(tail), np.int8))], len(tail))
-    routes.data = np.ones(routes.nnz)
-    return routes
+    return order, route_matrix(links, counts, link_count, np.int8), lost
 
 
 def connected_pairs(tail: Indices, head: Indices, nodes: int, most: int) -> tuple[Indices, Indices]:

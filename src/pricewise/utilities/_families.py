@@ -1,11 +1,13 @@
 """The public utilities, and the reading of their parameters."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._core.checks import compact_vector, partition, real_array
+from .._core.checks import compact_vector, kept
+from .._core.items import partition
+from .._core.labels import column_names, names_at
 from .._core.types import Names, Vector
 from ._curves import Family, Part, PowerCurves, QuadraticCurves
 from ._custom import CustomFamily
@@ -20,14 +22,12 @@ class _Items(NamedTuple):
     size: int
     kind: str
     names: Names
+    rows: list[Hashable] | None = None
 
 
 class _Utility:
     def __init__(self, **parameters: Any) -> None:
-        self._given = {
-            name: dict(value) if isinstance(value, Mapping) else real_array(name, value)
-            for name, value in parameters.items()
-        }
+        self._given = {name: kept(name, value) for name, value in parameters.items()}
 
     def __repr__(self) -> str:
         shown = (
@@ -39,7 +39,7 @@ class _Utility:
         return f"{type(self).__name__}({', '.join(shown)})"
 
     def _read(self, name: str, items: _Items, **rule: Any) -> Vector:
-        return compact_vector(name, self._given[name], *items, **{"least": 0, **rule})
+        return compact_vector(name, self._given[name], *items[:3], rows=items.rows, **{"least": 0, **rule})
 
     def _parts(self, items: _Items) -> list[Part]:
         """This utility for these flows, checked."""
@@ -150,7 +150,7 @@ class Mixed(_Utility):
     Parameters
     ----------
     parts : iterable of (flows, utility)
-        `flows` is indices, a boolean mask or a slice; together they cover each flow once. A utility's
+        `flows` is names, indices, a boolean mask or a slice; together they cover each flow once. A utility's
         arrays have an entry for each of its own flows.
 
     Examples
@@ -173,18 +173,27 @@ class Mixed(_Utility):
         return f"Mixed({', '.join(repr(utility) for _, utility in self._members)})"
 
     def _parts(self, items: _Items) -> list[Part]:
-        chosen = partition("Mixed", (flows for flows, _ in self._members), *items)
-        names, parts = items.names or range(items.size), []
+        chosen, parts = partition("Mixed", (flows for flows, _ in self._members), *items[:3]), []
+        names = (
+            items.names if items.rows is None else column_names(items.names or range(items.size), items.rows)
+        )
         for flows, (_, utility) in zip(chosen, self._members, strict=True):
-            for part in utility._parts(_Items(len(flows), items.kind, [names[k] for k in flows.tolist()])):
+            for part in utility._parts(_Items(len(flows), items.kind, names_at(names, flows))):
                 parts.append(part._replace(flows=flows if part.flows is None else flows[part.flows]))
         return parts
 
 
-def utility_terms(utility: Any, count: int, names: Names, kind: str = "flow") -> Terms:
-    """A user's utility, checked against `count` items of a `kind`."""
+def given_parameters(utility: Any) -> list[Any]:
+    """A utility's parameters as the user gave them, whose labels may name the items."""
+    return list(getattr(utility, "_given", {}).values())
+
+
+def utility_terms(
+    utility: Any, count: int, names: Names, kind: str = "flow", rows: list[Hashable] | None = None
+) -> Terms:
+    """A user's utility, checked against `count` items of a `kind`; `rows` is as for `in_order`."""
     if not isinstance(utility, _Utility):
         raise TypeError(
             f"utility must be made from pricewise.utilities, such as Log(weight), not {utility!r:.60}"
         )
-    return Terms.of(utility._parts(_Items(count, kind, names)), count)
+    return Terms.of(utility._parts(_Items(count, kind, names, rows)), count)
