@@ -14,8 +14,7 @@ from .._kernels.ellpack import Ellpack
 from .._kernels.row_editing import transposed
 from .._kernels.rows import Rows
 from ..rates._instance import rate_bounds
-from ..rates._matrix import routing_rows
-from ..rates._system import assembled
+from ..rates._matrix import assembled, routing_rows
 from ..utilities._families import Log, utility_terms
 
 __all__ = ["Routes", "rate_responses"]

@@ -75,9 +75,18 @@ class Judge:
         if promising or objective >= self._objective - tie:
             self._flows.keep()
             self._objective, self._scale = max(objective, self._objective), scale
-        if promising:
-            self.proof()
+        if promising and not self.proof().holds:
+            self._try_without_idle_prices()
         return gap
+
+    def _try_without_idle_prices(self) -> None:
+        """An interior point leaves a trace of a price on slack links, which is all that sated flows pay."""
+        proof, (priced, prices) = self.proof(), self._best
+        idle = self._slack(priced, proof.traffic) > RESIDUAL_FACTOR * self._tol
+        if abs(proof.gap) <= self._tol and prices[idle].any():
+            self._proof, cleaned = None, (priced, np.where(idle, 0.0, prices))
+            if (trial := self._audit(*cleaned)).holds:
+                self._best, self._proof = cleaned, trial
 
     def has_offers(self) -> bool:
         """Whether it has been shown anything."""
@@ -95,9 +104,8 @@ class Judge:
         bound = audit.surplus + dot(prices, links.spare[priced])
         gap = relative_gap(bound, audit.utility, audit.scale)
         traffic = audit.traffic if links.reserved is None else audit.traffic + links.reserved
-        margin = links.capacity - traffic
-        violation = abs(float(margin.min(initial=0)))
-        residual = max(audit.distance, self._idle_prices(priced, prices, margin))
+        violation = abs(float((links.capacity - traffic).min(initial=0)))
+        residual = max(audit.distance, self._idle_prices(priced, prices, traffic))
         holds = abs(gap) <= self._tol and residual <= allowed and not np.count_nonzero(prices < 0)
         holds = holds and (violation == 0 or links.fit(traffic))
         all_prices = links.scattered(priced, prices)
@@ -105,9 +113,12 @@ class Judge:
         bound = audit.utility if gap == 0 else bound
         return Proof(audit.utility, bound, gap, residual, traffic, violation, all_prices, holds)
 
-    def _idle_prices(self, priced: Indices, prices: Vector, margin: Vector) -> float:
+    def _slack(self, links: Indices, traffic: Vector) -> Vector:
+        return 1 - traffic[links] / self._links.capacity[links]
+
+    def _idle_prices(self, priced: Indices, prices: Vector, traffic: Vector) -> float:
         """Of links that are not full: the worst slack or, if less, share of a route's price."""
-        slack = margin[priced] / self._links.capacity[priced]
+        slack = self._slack(priced, traffic)
         doubtful = ((slack > RESIDUAL_FACTOR * self._tol) & (prices > 0)).nonzero()[0]
         if not len(doubtful):
             return 0.0

@@ -191,7 +191,7 @@ class LocalFlows:
 
     def price_reach(self, links: Indices) -> Vector:
         reach = np.empty(len(links))
-        with np.errstate(divide="ignore"):
+        with np.errstate(divide="ignore", over="ignore"):
             worth = 1 / np.maximum(self._audited_prices, self._audited_marginals)
         self.rows.gather_max(links, np.where(self.curves.room > 0, worth, 0), reach)
         return reach

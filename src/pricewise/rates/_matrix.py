@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from .._core.checks import label
 from .._core.sparse import compressed
 from .._core.types import Indices, Mask, Names, Vector
-from .._kernels.row_editing import narrow, transposed
+from .._kernels.row_editing import assemble, narrow, transposed
 from .._kernels.rows import Rows
 
 
@@ -58,6 +58,11 @@ def as_scipy(rows: Rows) -> Any:
     data = np.ones(rows.entries) if rows.shares_array is None else rows.shares_array
     starts = rows.starts_array.astype(np.int32) if rows.entries < 2**31 else rows.starts_array
     return sp.csr_array((data, rows.columns_array, starts), shape=(rows.height, rows.width), copy=True)
+
+
+def assembled(rows: Rows, transpose: Rows, slopes: Vector, threads: int) -> Any:
+    """R D Rᵀ as a CSR array with unsorted indices."""
+    return sp.csr_array(assemble(rows, transpose, slopes, threads), shape=(rows.height, rows.height))
 
 
 def row_lengths(rows: Rows) -> Indices:

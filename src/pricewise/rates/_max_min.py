@@ -14,11 +14,12 @@ from .._kernels.row_editing import transposed
 from ._instance import Instance
 from ._links import Links, unlimited
 from ._local import LocalFlows
-from ._matrix import with_shares
+from ._matrix import row_lengths, with_shares
 from ._result import flow_table, link_table
 
 _EVENTS_BETWEEN_SIGNALS = 20_000
-_TOLERANCE = 1e-9
+_TOLERANCE = 1e-9  # on fullness and on ties; far above the rounding of a million flows on one link
+_FILLING_ROUNDING = 1e-12  # of a link's running totals, which lose two digits before they are recounted
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -89,7 +90,7 @@ def max_min(instance: Instance, weight: Any) -> MaxMinResult:
         status, message = Status.OPTIMAL, "Every flow is at its maximum or has a bottleneck."
     traffic = np.empty(rows.height)
     rows.gather(np.arange(rows.height), rates, traffic, 1)
-    if certificate is None and not _is_fair(instance, links, weight, rates, traffic, bottleneck):
+    if certificate is None and not is_fair(instance, weight, rates, traffic, bottleneck):
         status, message = Status.INACCURATE, "Rounding left a flow with no true bottleneck."
     figures = {"x": rates, "traffic": traffic, "bottleneck": bottleneck, "certificate": certificate}
     return MaxMinResult(
@@ -102,18 +103,19 @@ def _in_order(rates: Vector, weight: Vector, chosen: Any) -> Indices:
     return flows[np.argsort(rates[flows] / weight[flows], kind="stable")]
 
 
-def _is_fair(
-    instance: Instance, links: Links, weight: Vector, rates: Vector, traffic: Vector, bottleneck: Indices
-) -> bool:
-    level = np.divide(rates, weight, out=np.zeros(len(rates)), where=weight > 0)
-    highest = np.empty(len(traffic))
-    above_minimum = np.where(rates > instance.min_rate, level, 0)
-    with_shares(instance.rows, None).gather_max(np.arange(len(traffic)), above_minimum, highest)
-    held = bottleneck >= 0
-    link = bottleneck[held]
+def is_fair(instance: Instance, weight: Vector, rates: Vector, traffic: Vector, bottleneck: Indices) -> bool:
+    """Whether the rates are feasible, and each that could rise has a full link where none is ahead of it."""
+    rows, low, high = instance.rows, instance.min_rate, instance.max_rate
+    counts, every = row_lengths(rows), np.arange(rows.height)
+    level = np.divide(rates, weight, out=np.where(rates > low, np.inf, 0.0), where=weight > 0)
+    highest, crosses = np.empty(rows.height), np.zeros(rows.width, bool)
+    with_shares(rows, None).gather_max(every, np.where(rates > low, level, 0), highest)
+    crosses[rows.columns_array[bottleneck[rows.columns_array] == every.repeat(counts)]] = True
+    link = bottleneck[crosses]
     return bool(
-        (traffic <= links.capacity * (1 + max(100 * links.rounding, 1e-13))).all()
-        and (held | (rates == instance.max_rate) | (weight == 0)).all()
-        and (traffic[link] >= (1 - _TOLERANCE) * links.capacity[link]).all()
-        and (level[held] >= (1 - _TOLERANCE) * highest[link]).all()
+        ((low <= rates) & (rates <= high)).all()
+        and Links(instance.capacity, counts, None).fit(traffic / (1 + _FILLING_ROUNDING))
+        and (crosses | (rates == high) | (weight == 0)).all()
+        and (traffic[link] >= (1 - _TOLERANCE) * instance.capacity[link]).all()
+        and (level[crosses] >= (1 - _TOLERANCE) * highest[link]).all()
     )

@@ -19,9 +19,8 @@ from .._core.types import Vector
 from .._kernels.row_editing import transposed
 from ..linalg.cg import dot
 from ._local import LocalFlows
-from ._matrix import submatrix
+from ._matrix import assembled, submatrix
 from ._oracle import Oracle
-from ._system import assembled
 
 SIGMA, RHO, OMEGA, ETA, TAU, MOST_RESETS = 1e-4, 0.9, 0.5, 0.5, 1e-8, 2
 FIRST_BARRIER, LAST_BARRIER = 0.1, 1e-40  # the paper leaves them open
