@@ -35,6 +35,8 @@ def summary(job: Job, result: Result) -> list[str]:
 def print_json(result: Result, stream: TextIO) -> None:
     """One object: the result's figures, then each table as a list of rows. What is not finite is null."""
     figures = {name: getattr(result, name) for name in _JSON_FIELDS}
+    if getattr(result, "throughput", None) is not None:
+        figures["throughput"] = float(vars(result)["throughput"])
     figures["feasible"] = bool(result.feasible)
     stream.write(json.dumps(dict(zip(figures, _finite(figures.values()), strict=True)))[:-1])
     for name, table in result.tables().items():

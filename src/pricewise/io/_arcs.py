@@ -1,5 +1,6 @@
 """A network flow problem from a table of arcs and a table of nodes."""
 
+import io
 import math
 import re
 from collections.abc import Callable
@@ -83,7 +84,7 @@ _NODE_NUMBERS = {**_AMOUNTS, "potential": ("fixed potential", "fixed head", "fix
 
 def read_flow(
     arcs: TableLike,
-    nodes: TableLike,
+    nodes: TableLike = None,
     *,
     cost: str = "linear",
     encoding: str | None = None,
@@ -99,7 +100,8 @@ def read_flow(
         ``cost`` (for each unit, on top of any other), ``capacity``, ``lower`` and ``upper``.
     nodes : path, open file or DataFrame
         A table with the column ``node`` and any of ``supply`` and ``demand``; their ranges, ``min_supply``,
-        ``max_supply``, ``min_demand`` and ``max_demand``; and ``potential``. Nodes left out pass flow on.
+        ``max_supply``, ``min_demand`` and ``max_demand``; and ``potential``. Nodes left out pass flow on,
+        as all do without this table, which suits ``max_flow(source, target)``.
     cost : {"linear", "quadratic", "power", "queueing", "bpr"}
         The class of `pricewise.costs`. Its parameters are columns of the same names.
     encoding, decimal, columns : optional
@@ -123,15 +125,18 @@ def read_flow(
         )
         if not len(sheet):
             raise InputError(sheet.path, "has a header but no arcs")
+        listed = io.StringIO("node,supply") if nodes is None else nodes
         required = [["node", name] for name in _NODE_NUMBERS]
         places = Sheet(
-            nodes,
+            listed,
             NODE | _NODE_NUMBERS | PLACES,
             required,
             [*_NODE_NUMBERS, *PLACES],
             title=["node"],
             **dialect,
         )
+    if nodes is not None and not len(places):
+        notice(places.path, "lists no nodes, so nothing is supplied or demanded")
     names, tail, head = end_nodes(sheet)
     amounts, unit = _amounts(sheet, places, "capacity" in family.required)
     curve = family.build(sheet, amounts["capacity"])
@@ -204,8 +209,6 @@ def _supplies(
     sheet: Sheet, names: list[str], arcs: str, amounts: dict[str, Vector], unit: Unit | None
 ) -> tuple[Vector, dict[str, Vector]]:
     """Each node's net supply; and the ranges and potentials that the table has, NaN where it has none."""
-    if not len(sheet):
-        notice(sheet.path, "lists no nodes, so nothing is supplied or demanded")
     supply, least_supply, most_supply = _range(sheet, "supply", amounts)
     demand, least_demand, most_demand = _range(sheet, "demand", amounts)
     columns = {"supply": supply - demand}

@@ -161,7 +161,7 @@ def _index_names(page: Page, name: str, layout: Layout) -> bool:
 
 def _is_matrix(page: Page, header: Header, lines: list[list[Header]], *, square: bool) -> bool:
     """Whether nodes' names run along this line and down the first column: the same ones, if `square`."""
-    across = {cell.strip() for cell in header.cells[1:]}
+    across = {cell.strip().casefold() for cell in header.cells[1:]}
     if len(across) < 2 or "" in across:
         return False
     down = set()
@@ -175,7 +175,7 @@ def _is_matrix(page: Page, header: Header, lines: list[list[Header]], *, square:
             }
     if isinstance(page, Frame):
         down = set(map(cell_text, page.index[:_MOST_COLUMNS]))
-    down.discard("")
+    down = {name.casefold() for name in down if name}
     if square:
         return len(down & across) > max(1, min(len(down), len(across)) / 2)
     return (
@@ -244,7 +244,7 @@ def _search(page: Page, layout: Layout, matrix: bool) -> tuple[Found, list[tuple
         raise InputError(page.origin, "is empty")
     if matrix and not nearest.places and _is_matrix(page, nearest.header, lines, square=False):
         return nearest, [], None
-    wanted = " or ".join(",".join(needed) for needed in layout.required)
+    wanted = " or ".join(",".join(needed) for needed in layout.required[:2])
     missing = [name for name in layout.required[0] if name not in nearest.places]
     cause = f"the header lacks {' and '.join(missing)}" if nearest.places else "found no header that is known"
     cause += f"; the table needs {wanted}, and {how_to_map(missing[0], nearest.header.cells)}"
@@ -252,4 +252,4 @@ def _search(page: Page, layout: Layout, matrix: bool) -> tuple[Found, list[tuple
 
 
 def _likeness(found: Found) -> tuple[int, int]:
-    return len(found.places), sum(bool(cell.strip()) for cell in found.header.cells)
+    return len(found.places), len(found.header.cells)

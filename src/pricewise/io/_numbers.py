@@ -11,6 +11,7 @@ _PLAIN = re.compile(r"[0-9]+\.?[0-9]*|\.[0-9]+")
 _EITHER_WAY = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}(?:([.,' ])[0-9]{2,3}(?=\1))*[.,' ][0-9]{3}")
 _MONEY_FIRST = re.compile(r"^([+-]?)\s*([€£$¥₹])\s*(.+)")
+_ACCOUNTANTS_MINUS = re.compile(r"^(?:\(([0-9][^()]*)\)|([0-9][0-9.,' ]*)-)$")
 _LOOKALIKES = {
     **str.maketrans("\u2212\u2019\xa0\u202f\u2009", "-'   "),
     **{code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)},  # full-width forms
@@ -28,7 +29,8 @@ _INFINITE = {
 
 
 def _spelled_plainly(text: str) -> str:
-    return _MONEY_FIRST.sub(r"\1\3 \2", text.translate(_LOOKALIKES).strip().removeprefix("'"))
+    text = _ACCOUNTANTS_MINUS.sub(r"-\1\2", text.translate(_LOOKALIKES).strip().removeprefix("'"))
+    return _MONEY_FIRST.sub(r"\1\3 \2", text)
 
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:

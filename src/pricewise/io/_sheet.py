@@ -21,6 +21,9 @@ from ._units import BITS, Unit, factor, header_unit
 from ._workbook import Fault
 
 _NOT_PLAIN = re.compile(r"[^0-9.eE+\n-]")
+_STARTS_A_NUMBER = re.compile(r"[-+.,]?[0-9]")
+_TOTAL = re.compile(r"(?:grand )?(?:totals?|sum):?", re.IGNORECASE)
+_DASHES = ("-", "–", "—")
 _CELLS_AT_ONCE = 1000  # in the search for a decimal mark, which the first few usually settle
 
 
@@ -76,12 +79,34 @@ class Sheet:
             return
         self._columns = {name: body.columns[place] for name, place in found.places.items()}
         self._lines = body.lines
+        if len(self) > 1:
+            self._drop_margins(body, required)
         ignored = shown([cell for k, cell in enumerate(found.header.cells) if k not in found.places.values()])
         if ignored and report_ignored:
             notice(
                 self.path,
                 f"ignored {ignored}; the columns read are {', '.join(known)}, and --column maps others",
             )
+
+    def _drop_margins(self, body: Body, required: Sequence[Sequence[str]]) -> None:
+        """Take a first row of units into the header, and leave out a last row of totals."""
+        first, last = ({name: cell_text(cells[k]) for name, cells in self._columns.items()} for k in (0, -1))
+        named = [name for name in first if name not in self._numeric]
+        units = {name: "" if first[name] in _DASHES else first[name].strip("()[]") for name in first}
+        start = 0
+        if (
+            named
+            and not any(units[name] for name in named)
+            and not any(map(_STARTS_A_NUMBER.match, units.values()))
+        ):
+            self._remarks = {
+                name: ", ".join(filter(None, (self.remark(name), units[name]))) for name in first
+            }
+            start = 1
+        unnamed = all(any(not last.get(name) for name in needed) for needed in required)
+        totals = unnamed and any(_TOTAL.fullmatch(cell_text(cells[-1])) for cells in body.columns)
+        if start or totals:
+            self.keep(np.arange(start, len(self) - totals))
 
     def _unfold(self, found: Found, body: Body, column: str) -> None:
         """A row for each entry of a matrix. Its corner may give the unit."""
@@ -93,11 +118,17 @@ class Sheet:
         }
         self._lines, self._numeric = list(body.lines) * len(across), [column]
         self._columns[column] = [
-            "" if str(cell).strip() in ("-", "–", "—") else cell for cell in self._columns[column]
+            "" if str(cell).strip() in _DASHES else cell for cell in self._columns[column]
         ]
         remark = split_header(f"corner {corner}", True)[1]
         self._remarks = {column: remark}
         self.keep(np.arange(len(self)).reshape(len(across), -1).T.ravel())
+        ends = zip(self._cells("source"), self._cells("target"), strict=True)
+        totals = {
+            name for name in (*across, *map(cell_text, body.columns[0])) if _TOTAL.fullmatch(name.strip())
+        }
+        if totals:
+            self.keep(np.flatnonzero([not {name.strip() for name in totals} & set(pair) for pair in ends]))
         self.drop_diagonal(column, also=self.numbers(column, 0, rate=True, finite=False) == 0)
 
     def __len__(self) -> int:

@@ -85,6 +85,10 @@ class Frame:
     def __init__(self, frame: Any) -> None:
         if frame.index.dtype.kind == "i" and frame.index.name is None:
             frame = frame.dropna(how="all")
+            # An index that was saved without a name, or the names down a matrix, come back as a column.
+            if frame.shape[1] > 1 and (frame.columns[0] == "Unnamed: 0" or _down_a_matrix(frame)):
+                corner = frame.columns[0]
+                frame = frame.set_index(corner).rename_axis(None if corner == "Unnamed: 0" else corner)
         index = frame.index
         names = ["source", "target"] if list(index.names) == [None, None] else index.names
         levels = {k: name for k, name in enumerate(names) if name is None or name not in frame.columns}
@@ -103,6 +107,11 @@ class Frame:
             for column in self._columns
         ]
         return Body(columns, self.index.tolist())
+
+
+def _down_a_matrix(frame: Any) -> bool:
+    across = set(map(cell_text, frame.columns[1:]))
+    return len(frame) <= len(across) + 1 and len(across & set(map(cell_text, frame.iloc[:, 0]))) > 1
 
 
 Page: TypeAlias = Text | Worksheet | Frame
@@ -142,7 +151,9 @@ def load(source: TableLike, encoding: str | None) -> Source:
         return Source(origin, [Worksheet(f"{origin}:{title}", title, rows) for title, rows in sheets])
     if title is not None:
         raise InputError(origin, "is not a workbook, so it has no sheets")
-    return Source(origin, [Text(origin, as_text(origin, data, encoding))])
+    return Source(
+        origin, [Text(origin, as_text(origin, data, encoding).rstrip("\n").removesuffix("\n```") + "\n")]
+    )
 
 
 def cell_text(cell: Any) -> str:
