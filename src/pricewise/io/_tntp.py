@@ -207,6 +207,8 @@ def parse_trips(path: PathLike, text: str) -> Trips:
         file.fail(
             f"expected Origin and a zone, not {quoted(stray[0])}", before.count("\n", 0, stray.start()) + 1
         )
+    if not parts:
+        file.fail("has no Origin; is it cut short?")
     lines = _lines_of([found.start() for found in _ORIGIN.finditer(body)], body)
     blocks = [_entries(file, block, line) for block, line in zip(parts[1::2], lines, strict=True)]
     sizes = [len(block) for block in blocks]
@@ -221,6 +223,8 @@ def parse_trips(path: PathLike, text: str) -> Trips:
         file.fail(f"the trips {pair} must be finite and at least 0, not {amount[k]:g}", int(trips.lines[k]))
     if (total := file.value("TOTAL OD FLOW")) is not None:
         _check_total(file, total, math.fsum(amount))
+    elif len(amount) > 1 and body.count(";") == len(amount) - 1 and not body.rstrip().endswith(";"):
+        file.fail("the last entry lacks the ; that ends the others; is the file cut short?")
     else:
         notice(path, "has no <TOTAL OD FLOW>, so it cannot be checked for missing trips")
     return trips
