@@ -55,10 +55,11 @@ class FailureResult(RoutingResult):
     """
 
     failures: Table
+    _intact: RoutingResult
 
     def tables(self) -> dict[str, Table]:
         """The tables ``"demands"``, ``"paths"``, ``"links"`` and ``"failures"``."""
-        return super().tables() | {"failures": dict(self.failures)}
+        return self._intact.tables() | {"failures": dict(self.failures)}
 
 
 @dataclass(frozen=True)
@@ -108,6 +109,7 @@ def fail_each(
     )
     intact = getattr(problem(network), choice("goal", goal, _GOALS))(**options)
     own = {name: getattr(intact, name) for name in (field.name for field in fields(RoutingResult))}
+    own["_intact"] = intact
     if not intact.success:
         own["message"] += " No failure was tried."
         return FailureResult(**own, failures=_ranked(intact, goal, [], []))
@@ -219,7 +221,9 @@ def _ranked(intact: RoutingResult, goal: str, groups: list[Indices], effects: li
     counted = gains and goal == "solve" and effects and _is_linear(network)
     cut_off = table["cut_off"] * (not counted)
     infeasible = table["status"] == Status.INFEASIBLE
-    order = np.lexsort((-_rounded(loss, before), ~infeasible, -_rounded(cut_off, intact.rates.sum())))
+    total = intact.rates.sum()
+    ranks = -_rounded(cut_off, total), ~infeasible, -_rounded(loss, before), _rounded(table["carried"], total)
+    order = np.lexsort(ranks[::-1])
 
     keys, first = link_keys(network), [int(groups[k][0]) for k in order]
     names = as_list(keys["link"])
