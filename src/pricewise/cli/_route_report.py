@@ -133,6 +133,8 @@ def _upgrades(plan: Plan, result: RoutingResult, links: Table, amount: Callable[
         full = load >= _FULL * (load.max() if plan.goal == "load" else 1)
         worth = np.where(full | (links["capacity"] == 0) | (not result.success), result.prices, 0)
         title = "what a unit more of capacity gains"
+        if plan.goal == "load":
+            worth, heading = worth * result.objective, "load saved"
     elif plan.roads is None:
         worth, title = result.prices * load, "the fall in queued packets for a unit more of capacity"
     else:

@@ -79,10 +79,12 @@ class Study:
         capacity, demand = network.capacity.copy(), network.demand.copy()
         capacity[links] = 0
         lost = Model(replace(network, capacity=capacity), 1).stranded
-        demand[lost] = 0
-        solve = getattr(self.problem(replace(network, capacity=capacity, demand=demand)), self.goal)
-        watch = None if stop is None else lambda _: stop.is_set()
-        result = solve(warm_start=self.intact, threads=1, time_limit=seconds, callback=watch, **self.options)
+        result = self.intact
+        if result.traffic[links].any():
+            demand[lost] = 0
+            solve = getattr(self.problem(replace(network, capacity=capacity, demand=demand)), self.goal)
+            watch = None if stop is None else lambda _: stop.is_set()
+            result = solve(warm_start=result, threads=1, time_limit=seconds, callback=watch, **self.options)
         lost = lost[np.isfinite(self.intact.route_prices[lost])]
         return _effect(result)._replace(cut_off=self.intact.rates[lost].sum(), demands_cut_off=len(lost))
 
@@ -117,7 +119,9 @@ def fail_each(
     first_only = ("warm_start", "threads", "time_limit", "callback", "verbose")
     study = Study(problem, goal, {key: options[key] for key in options.keys() - first_only}, intact)
     # Without a link that carries nothing, the intact optimum is still feasible, and so still optimal.
-    busy = {k: links for k, links in enumerate(groups) if intact.traffic[links].any()}
+    # Only a demand that gets nothing can then be cut off.
+    starved = ((intact.rates == 0) & (network.demand > 0)).any()
+    busy = {k: links for k, links in enumerate(groups) if starved or intact.traffic[links].any()}
     unchanged = _effect(intact)
     effects = [Effect(Status.STOPPED) if k in busy else unchanged for k in range(len(groups))]
     if cluster is None:
