@@ -132,11 +132,14 @@ def _upgrades(plan: Plan, result: RoutingResult, links: Table, amount: Callable[
     if plan.goal != "delay":
         full = load >= _FULL * (load.max() if plan.goal == "load" else 1)
         worth = np.where(full | (links["capacity"] == 0) | (not result.success), result.prices, 0)
-        title = "what a unit more of capacity gains"
+        title = "price, the most that a unit more of capacity gains"
+        if plan.goal == "max-min":
+            title = "price in the tightest bottleneck"
         if plan.goal == "load":
             worth, heading = worth * result.objective, "load saved"
     elif plan.roads is None:
-        worth, title = result.prices * load, "the fall in queued packets for a unit more of capacity"
+        worth, heading = result.prices * load, "packets saved"
+        title = "the fall in queued packets for a unit more of capacity"
     else:
         delay = result.times - plan.roads.free_time
         worth, heading = plan.roads.beta * delay * load, "time saved"

@@ -19,6 +19,7 @@ _MOST_ARROWS = 300
 _FREE, _FAULT = "#c3c9d1", "#d62728"
 _NO_FLOW = 1e-6  # of the greatest
 _CONGESTION = (_FREE, "#6aaed6", "#f2c14e", "#e4572e", "#5c0a2e")
+_OVERLOADED = 1.005  # the least load that shows as over 100%
 _MOST_DOTS = 500  # more nodes than this would hide the links
 _COORDINATES = (("Longitude", "Latitude"), ("longitude", "latitude"), ("x", "y"))
 
@@ -82,10 +83,14 @@ def network(
     elif "links" in tables and "time" in links:
         amount, colours, order = _mark_congestion(ax, links, widest := max(widest, 4))
     elif "links" in tables:
-        amount = np.nan_to_num(links["load"], posinf=1).clip(0, 1)
+        load = np.nan_to_num(links["load"], posinf=1)
+        # Only a routing of least load may rightly overload its links.
+        most = load.max(initial=1) if result.feasible and load.max(initial=1) > _OVERLOADED else 1
+        amount = (load / most).clip(0, 1)
         price = np.nan_to_num(links.get("price", 0 * amount), posinf=0)
         colours, order = _link_colours(ax, price, amount), np.lexsort((amount, price))
-        _width_key(ax, widest, ["idle", "half full", "full"])
+        fill = ["half full", "full"] if most == 1 else [f"{most / 2:.0%} load", f"{most:.0%} load"]
+        _width_key(ax, widest, ["idle", *fill])
     else:
         flow = np.nan_to_num(links["flow"])
         most = np.abs(flow).max(initial=0) or 1
