@@ -130,7 +130,7 @@ def test_an_ambiguous_mark_needs_the_option(write, decimal, value):
         ("source,target,capacity\na,b,10G\nb,c,100\n", 3, "'100' has no unit"),
         ("source,target,capacity\na,b,10 GBPS\n", 2, "bits or bytes"),
         ("source,target,capacity\na,b,1\nb,c,\nc,d\n", 3, "2 of 3 links have no capacity"),
-        ("source,target,capacity\na,b,1\nTotal,,1\n", 3, "target is empty"),
+        ("source,target,capacity\na,b,1\nc,,1\n", 3, "target is empty"),
         ("source,target,capacity,length\na,b,1,2\nb,c,1,\n", 3, "length is empty"),
         ("link,source,target,capacity\nx,a,b,1\nx,b,c,1\n", 3, "'x' is already on line 2"),
     ],

@@ -150,7 +150,7 @@ def test_the_zoo_counts_missing_speeds_and_doubts_a_bare_capacity(public_data):
         read_network(path, capacity=10)
 
 
-def graphml(*edges, node=""):
+def two_nodes(*edges, node=""):
     data = ("".join(f'<data key="{key}">{value}</data>' for key, value in edge.items()) for edge in edges)
     body = "".join(f'<edge source="a" target="b">{each}</edge>' for each in data)
     nodes = f'<node id="a">{node}</node><node id="b"/>'
@@ -159,17 +159,17 @@ def graphml(*edges, node=""):
 
 def test_a_ports_data_is_not_its_nodes(write):
     node = '<data key="name">Kiel</data><port name="p"><data key="name">eth0</data></port>'
-    assert read_network(write("n.graphml", graphml({}, node=node)), capacity=1).node_names == ("Kiel", "b")
+    assert read_network(write("n.graphml", two_nodes({}, node=node)), capacity=1).node_names == ("Kiel", "b")
 
 
 @pytest.mark.filterwarnings("error")
 def test_attributes_are_read_as_columns_are(write):
-    path = write("n.graphml", graphml({"capacity": "NaN"}, {"bandwidth_mbps": 5}, {"capacity": "2G"}))
+    path = write("n.graphml", two_nodes({"capacity": "NaN"}, {"bandwidth_mbps": 5}, {"capacity": "2G"}))
     assert read_network(path, capacity="7M").capacity.tolist() == [7e6, 5e6, 2e9]
-    path = write("n.graphml", graphml({"Speed": 3, "igp_metric": 9}))
+    path = write("n.graphml", two_nodes({"Speed": 3, "igp_metric": 9}))
     network = read_network(path, columns={"capacity": "Speed"})
     assert (network.capacity.tolist(), network.length.tolist()) == ([3], [9])
     with pytest.raises(InputError, match="'10' has no unit"):
-        read_network(write("n.graphml", graphml({"capacity": "10"}, {"capacity": "2G"})))
+        read_network(write("n.graphml", two_nodes({"capacity": "10"}, {"capacity": "2G"})))
     with pytest.warns(InputWarning, match="did you mean 'capcity'"):
-        read_network(write("n.graphml", graphml({"capcity": 1}, {"capacity": 2})), capacity=7)
+        read_network(write("n.graphml", two_nodes({"capcity": 1}, {"capacity": 2})), capacity=7)

@@ -12,7 +12,8 @@ pytestmark = pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     ("header", "bits"),
     [
-        ("capacity (Gigabit/s)", 1e9), ("capacity [megabits per second]", 1e6), ("capacity (Gbps, each way)", 1e9),
+        ("capacity (Gigabit/s)", 1e9), ("capacity [megabits per second]", 1e6),
+        ("capacity (Gbps, each way)", 1e9),
         ("capacity (each way) (Gbps)", 1e9), ("capacity (peak Mbit/sec)", 1e6), ("Capacity in kbps", 1e3),
         ("capacity/Mbps", 1e6), ("bandwidth_gbit_s", 1e9), ("capacity (100 Mbps)", 1e8),
         ("capacity (Megabyte/s)", 8e6), ("capacity (GB/h)", 8e9 / 3600), ("capacity (each way)", 1),

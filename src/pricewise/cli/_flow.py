@@ -101,10 +101,8 @@ def _highlights(result: Any) -> list[str]:
             ((arcs["source"][k], arcs["target"][k]), number(arcs["flow"][k]))
             for k in cut.arcs[top(size[cut.arcs])]
         ]
-        lines += [
-            "",
-            f"Greatest flow: {number(result.throughput)}. {'It fills these arcs:' if full else 'The supplies limit it.'}",
-        ]
+        limit = "It fills these arcs:" if full else "The supplies limit it."
+        lines += ["", f"Greatest flow: {number(result.throughput)}. {limit}"]
         lines += columns(("arc", "flow"), full)
     lines += ["", f"Busiest arcs ({np.count_nonzero(size):,} of {len(size):,} carry flow):"]
     rows = [((arcs["source"][k], arcs["target"][k]), number(arcs["flow"][k])) for k in top(size)]

@@ -103,7 +103,9 @@ def _max_min(problem: RateControl, method: str, **_: Any) -> Result:
     excess = np.max(fair.traffic - problem.capacity, initial=0)
     result = SavedResult(
         **{name: getattr(fair, name) for name in ("status", "message", "x", "seconds", "certificate")},
-        **dict.fromkeys(("objective", "bound", "gap"), math.nan),
+        objective=math.nan,
+        bound=math.nan,
+        gap=math.nan,
         method="progressive filling",
         prices=np.zeros(len(fair.traffic)),
         feasible=fair.status != Status.INFEASIBLE,
@@ -141,7 +143,7 @@ def _starved_lines(problem: RateControl, flows: Table, links: Table, unroutable:
     if not len(small):
         return []
     routes, weight = problem.routes.tocsc(), problem.weight
-    hindrance = np.where(capacity > 0, links.get("price", links["load"]), np.inf)
+    hindrance = np.where(capacity > 0, links["price" if "price" in links else "load"], np.inf)
     rows = []
     for k in small.tolist():
         route = routes.indices[routes.indptr[k] : routes.indptr[k + 1]]
@@ -162,7 +164,7 @@ def _link_lines(flows: Table, links: Table, unit: str | None, proved: bool) -> l
     if "price" in links:
         title, heading, worth = "Dearest links", "price", np.where(full | (not proved), links["price"], 0)
     else:
-        held = Counter(flows["bottleneck"])
+        held = Counter[Any](flows["bottleneck"])
         title, heading, worth = (
             "Bottlenecks",
             "flows held",

@@ -287,7 +287,7 @@ class Sheet:
         if (values := self._parse_plain(cells)) is not None:
             return np.where(np.isnan(exact), values, exact), codes, []
         distinct, which = factorize(cells)
-        parsed, units = [], {}
+        parsed, units = [], dict[Unit, int]()
         for cell in distinct:
             try:
                 value, unit = self._parse_cell(cell, rate, goods)

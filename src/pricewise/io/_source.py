@@ -151,8 +151,10 @@ def load(source: TableLike, encoding: str | None) -> Source:
         return Source(origin, [Worksheet(f"{origin}:{title}", title, rows) for title, rows in sheets])
     if title is not None:
         raise InputError(origin, "is not a workbook, so it has no sheets")
+    text = as_text(origin, data, encoding)
+    # A table that was copied from a web page may end in its code fence.
     return Source(
-        origin, [Text(origin, as_text(origin, data, encoding).rstrip("\n").removesuffix("\n```") + "\n")]
+        origin, [Text(origin, text.rstrip()[:-3] if text[-9:].rstrip().endswith("\n```") else text)]
     )
 
 

@@ -133,7 +133,7 @@ class _Reader:
         self.draft.maximize = stated == {"max"}
 
     def _read_rows(self) -> None:
-        draft, free = self.draft, []
+        draft, free = self.draft, list[str]()
         for line, fields in self._records("ROWS", "LAZYCONS"):
             kind, name = fields[0].upper(), fields[1]
             if kind not in ("N", "L", "G", "E") or (len(fields) > 2 and fields[2][0] != "$"):
