@@ -5,6 +5,7 @@ from common.hints cimport keep_scalar, prefetch
 from common.team cimport MOST_PARTS, count_parts, edge, team
 from cpython.pycapsule cimport PyCapsule_New
 from cython.parallel cimport prange
+from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t
 from rates.csr cimport AHEAD, CACHED_COLUMNS, Csr, split_rows
 
@@ -17,6 +18,8 @@ cdef class Rows:
 
     cdef readonly object starts_array, columns_array, shares_array, capsule
     cdef Csr csr
+    cdef public object sliced
+    """Where a user may keep the sliced layout of all the rows, for later ones."""
     cdef readonly Py_ssize_t height, width, entries
     cdef readonly bint weighted
     cdef const int64_t[::1] starts
@@ -90,32 +93,36 @@ cdef class Rows:
             a += v[self.columns[k]]
         return (a + b) + (c + d)
 
-    def gather_unless_harmless(
-        self, const int64_t[::1] rows, const double[::1] v, double[::1] out, double[::1] ceiling,
-        double growth, const double[::1] harmless, int threads,
+    def gather_due(
+        self, const int64_t[::1] rows, const double[::1] v, double[::1] out, double[::1] due, double now,
+        const double[::1] limit, double share, int threads,
     ):
-        """As `gather`, but growth × a row's `ceiling` will do if below harmless[i]. Updates `ceiling`."""
+        """As `gather`, for the rows that are `due` by `now`.
+
+        Each is next due at `now` times the factor by which it is short of a `share` of its `limit`.
+        """
         cdef int t, parts = count_parts(self.entries // 4, threads)
         with nogil:
             for t in prange(parts, num_threads=team(parts)):
-                self.screen_part(rows, v, out, ceiling, growth, harmless, t, parts)
+                self.due_part(rows, v, out, due, now, limit, share, t, parts)
 
-    cdef void screen_part(
-        self, const int64_t[::1] rows, const double[::1] v, double[::1] out, double[::1] ceiling,
-        double growth, const double[::1] harmless, int part, int parts,
+    cdef void due_part(
+        self, const int64_t[::1] rows, const double[::1] v, double[::1] out, double[::1] due, double now,
+        const double[::1] limit, double share, int part, int parts,
     ) noexcept nogil:
-        cdef Py_ssize_t doubtful[256]
+        cdef Py_ssize_t chosen[256]
         cdef Py_ssize_t start, i, k, count, last = edge(rows.shape[0], part + 1, parts)
         for start in range(edge(rows.shape[0], part, parts), last, 256):
             count = 0
             for i in range(start, min(start + 256, last)):
-                out[i] = growth * ceiling[rows[i]]
-                ceiling[rows[i]], doubtful[count] = out[i], i
-                count += not out[i] < harmless[i]
+                chosen[count] = i
+                count += due[i] <= now
             for k in range(count):
-                i = doubtful[k]
+                if k + 2 * AHEAD < count:
+                    prefetch(self.csr.columns + self.starts[rows[chosen[k + 2 * AHEAD]]])
+                i = chosen[k]
                 out[i] = self.row_times(rows[i], v)
-                ceiling[rows[i]] = out[i]
+                due[i] = now * (share * limit[i] / out[i]) if out[i] != 0 else INFINITY
 
     def gather_max(self, const int64_t[::1] rows, const double[::1] v, double[::1] out):
         """out[i] = the largest share × v in row rows[i], or 0."""

@@ -20,37 +20,36 @@ cdef enum:
     WINDOWS_IN_A_BAND = 6
     # ...as long as each visit to a row finds this many entries, to repay its mispredicted branches.
     ENTRIES_IN_A_VISIT = 8
+    SPARE = 64  # entries after the last for each part, where a filter writes what it drops
 
 
-def sliced(matrix, const int64_t[::1] rows, int threads):
-    """The flow in each place, where each slice starts, its links as positions in `rows`, and their shares."""
-    return lay_out(Slicer(matrix, rows, threads))
+def sliced(matrix, const int64_t[::1] rows, int threads, tuple whole=None):
+    """The flow in each place, where each slice starts, its links as positions in `rows`, and their shares.
+
+    Given these arrays for the `whole` matrix, it filters them, which is several times faster.
+    """
+    cdef Slicer work = Slicer(matrix, rows, threads, whole)
+    if (matrix.height if whole else rows.shape[0]) <= 0xFFFF:
+        return lay_out[uint16_t](work, whole[2] if whole else None, np.uint16)
+    return lay_out[int32_t](work, whole[2] if whole else None, np.int32)
 
 
-cdef tuple lay_out(Slicer work):
-    cdef uint16_t[::1] short_links = None
-    cdef int32_t[::1] long_links = None
+cdef tuple lay_out(Slicer work, index[::1] source, dtype):
+    cdef index[::1] links = None
     cdef int t
     for t in prange(work.parts, nogil=True, num_threads=team(work.parts)):
-        walk_bands(work, long_links, True, t)
+        walk(work, source, links, True, t)
         work.sort(t)
     ends = np.cumsum(work.starts, dtype=np.int64)
-    if ends[len(ends) - 1] >= 2**31:
+    size = ends[len(ends) - 1]
+    if size + SPARE * work.parts >= 2**31:
         raise ValueError("routes has too many entries for one process; shard it over a cluster")
     work.starts = starts = ends.astype(np.int32)
-    cdef bint is_short = work.rows.shape[0] <= 0xFFFF
-    links = np.empty(ends[len(ends) - 1], np.uint16 if is_short else np.int32)
-    work.shares = shares = np.zeros(len(links)) if work.matrix.weighted else None
-    if is_short:
-        short_links = links
-    else:
-        long_links = links
+    links = entries = np.empty(size + SPARE * work.parts, dtype)
+    work.shares = shares = np.zeros(len(entries)) if work.matrix.weighted else None
     for t in prange(work.parts, nogil=True, num_threads=team(work.parts)):
-        if is_short:
-            fill(work, short_links, t)
-        else:
-            fill(work, long_links, t)
-    return np.asarray(work.flow_at), starts, links, shares
+        fill(work, source, links, t)
+    return np.asarray(work.flow_at), starts, entries[:size], None if shares is None else shares[:size]
 
 
 @cython.final
@@ -64,14 +63,22 @@ cdef class Slicer:
     cdef int32_t[::1] cursor  # a flow's number of links, and later the place of its next
     cdef int64_t[:, ::1] reached  # each part's next entry in each row
     cdef double[::1] shares
+    cdef int32_t[::1] whole_flow_at, whole_starts
+    cdef int32_t[::1] position  # in `rows`, of each link of the whole; one beyond for those left out
+    cdef double[::1] whole_shares
 
-    def __init__(self, matrix, const int64_t[::1] rows, int threads):
+    def __init__(self, matrix, const int64_t[::1] rows, int threads, tuple whole):
         self.matrix, self.rows = csr_of(matrix), rows
         cdef Py_ssize_t slices = (self.matrix.width + SLICE - 1) // SLICE
         self.parts = count_parts(self.matrix.entries, min(threads, self.matrix.width // WINDOW))
         self.flow_at, self.starts = np.zeros(slices * SLICE, np.int32), np.zeros(slices + 1, np.int32)
         self.cursor = np.zeros(self.matrix.width, np.int32)
-        self.reached = np.empty((self.parts, rows.shape[0]), np.int64)
+        if whole:
+            self.whole_flow_at, self.whole_starts, _, self.whole_shares = whole
+            self.position = position = np.full(matrix.height + 1, rows.shape[0], np.int32)
+            position[rows] = np.arange(rows.shape[0], dtype=np.int32)
+        else:
+            self.reached = np.empty((self.parts, rows.shape[0]), np.int64)
 
     cdef Py_ssize_t first_flow(self, int part, int parts) noexcept nogil:
         return min(WINDOW * edge((self.matrix.width + WINDOW - 1) // WINDOW, part, parts), self.matrix.width)
@@ -100,18 +107,47 @@ cdef class Slicer:
                 self.starts[at // SLICE + 1] = max(self.starts[at // SLICE + 1], SLICE * self.cursor[j])
 
 
-cdef void fill(Slicer work, index[::1] links, int part) noexcept nogil:
+cdef void fill(Slicer work, index[::1] source, index[::1] links, int part) noexcept nogil:
     cdef Py_ssize_t k, first = work.first_flow(part, work.parts), last = work.first_flow(part + 1, work.parts)
     cdef index padding = <index>work.rows.shape[0]
     for k in range(first, last):
         work.cursor[work.flow_at[k]] = <int32_t>(work.starts[k // SLICE] + k % SLICE)
     for k in range(work.starts[first // SLICE], work.starts[(last + SLICE - 1) // SLICE]):
         links[k] = padding
-    walk_bands(work, links, False, part)
+    walk(work, source, links, False, part)
+
+
+cdef void walk(Slicer work, index[::1] source, index[::1] links, bint counting, int part) noexcept nogil:
+    """Count the links of a part's flows in their cursors, or write them there."""
+    if source is None:
+        walk_bands(work, links, counting, part)
+    else:
+        walk_slices(work, source, links, counting, part)
+
+
+cdef void walk_slices(
+    Slicer work, index[::1] source, index[::1] links, bint counting, int part
+) noexcept nogil:
+    cdef Py_ssize_t place, k, stop, link, at, target, stays, dropped = work.rows.shape[0]
+    cdef Py_ssize_t spare = 0 if counting else links.shape[0] - SPARE * (part + 1)
+    for place in range(work.first_flow(part, work.parts), work.first_flow(part + 1, work.parts)):
+        k, stop = work.whole_starts[place // SLICE] + place % SLICE, work.whole_starts[place // SLICE + 1]
+        at = work.cursor[work.whole_flow_at[place]]
+        while k < stop:
+            link = work.position[source[k]]
+            stays = link != dropped
+            if counting:
+                at += stays
+            else:
+                target = spare + stays * (at - spare)  # a branch would go either way at random
+                links[target], at = <index>link, at + SLICE * stays
+                if work.matrix.weighted:
+                    work.shares[target] = work.whole_shares[k]
+            k += SLICE
+        work.cursor[work.whole_flow_at[place]] = <int32_t>at
 
 
 cdef void walk_bands(Slicer work, index[::1] links, bint counting, int part) noexcept nogil:
-    """Count the links of a part's flows in their cursors, or write them there."""
     cdef Csr matrix = work.matrix
     cdef Py_ssize_t mean_row = matrix.entries // (matrix.height + 1)
     cdef Py_ssize_t most = min(matrix.width // (WINDOWS_IN_A_BAND * WINDOW), mean_row // ENTRIES_IN_A_VISIT)

@@ -11,10 +11,13 @@ from pricewise._kernels.ellpack import Ellpack
 from pricewise._kernels.partners import couplings, find_partners
 from pricewise._kernels.price_step import PriceStep
 from pricewise._kernels.relaxation import Relaxation
-from pricewise._kernels.responses import PowerFamily, growth_since
+from pricewise._kernels.responses import PowerFamily
 from pricewise._kernels.row_editing import by_length
+from pricewise._kernels.slicing import sliced
 from pricewise.kernels import Routes, rate_responses
+from pricewise.rates._flows import BUSY
 from pricewise.rates._matrix import routing_rows
+from pricewise.rates._watch import Watch
 from pricewise.utilities import AlphaFair, Log, Quadratic
 
 
@@ -190,19 +193,30 @@ def test_custom_responses_need_no_maximum_rate():
     assert_allclose(rate_responses(custom, [1e-9, 4]), [[1e9, 0.25], [1e18, 1 / 16]])
 
 
-def test_screening_gives_ceilings_only_where_they_are_harmless():
+def test_the_watch_finds_just_the_busy_links_outside_the_working_set():
     rng = np.random.default_rng(0)
-    matrix = random_matrix(30_000, 20_000, 10, False, rng)
-    rows, before = routing_rows(matrix), rng.uniform(0.5, 1, 20_000)
-    links, after = (
-        by_length(np.arange(30_000), np.diff(rows.starts_array)),
-        before * rng.uniform(0.5, 1.2, 20_000),
-    )
+    matrix, rates = random_matrix(30_000, 20_000, 10, False, rng), rng.uniform(0.5, 1, 20_000)
+    rows = routing_rows(matrix)
+    links = by_length(np.arange(30_000), np.diff(rows.starts_array))
     assert np.array_equal(np.sort(links), np.arange(30_000))
-    ceiling, growth, out = matrix @ before, (after / before).max(), np.empty(30_000)
-    expected = np.where(growth * ceiling < 6, growth * ceiling, matrix @ after)
-    assert growth_since(before, after) == pytest.approx(growth)
-    assert np.array_equal(before, after)
-    rows.gather_unless_harmless(links, after, out, ceiling, growth, np.full(30_000, 6.0), 2)
-    assert_allclose(out, expected[links])
-    assert_allclose(ceiling, expected)
+    watch = Watch(rows, links, np.full(30_000, 8.0), 2)
+    for factor in (1, 1, 0.3, 1, 3, 0, 1, 1e200, 1):
+        watch.ignore(working := np.flatnonzero(rng.random(30_000) < 0.2))
+        now = factor * rates * rng.uniform(0.9, 1.1, 20_000)
+        found, traffic = watch.busy(now)
+        assert np.array_equal(np.sort(found), np.setdiff1d(np.flatnonzero(matrix @ now >= 8 * BUSY), working))
+        assert_allclose(traffic, (matrix @ now)[found])
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize(("links", "flows"), [(5, 3), (300, 30_001), (70_000, 9000)])
+def test_a_filtered_layout_multiplies_as_its_rows_do(links, flows, weighted):
+    rng = np.random.default_rng(0)
+    matrix = random_matrix(links, flows, 5, weighted, rng)
+    rows, chosen = routing_rows(matrix), rng.permutation(links)[: links // 2]
+    layout = Ellpack(rows, chosen, 3, sliced(rows, chosen, 3, sliced(rows, np.arange(links), 2)))
+    prices, slopes, out = rng.random(len(chosen)), rng.random(flows), np.empty(len(chosen))
+    layout.set_slopes(slopes)
+    layout.product(prices, out)
+    assert_allclose(out, matrix[chosen] @ (slopes * (matrix[chosen].T @ prices)))
+    assert layout.entries == Ellpack(rows, chosen, 1).entries

@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 
 import pricewise as pw
-from pricewise.rates._oracle import BUSY, Recovery
+from pricewise.rates._flows import BUSY
+from pricewise.rates._oracle import Recovery
 from pricewise.rates._schedules import Damping, Patience, busy_load, forcing, needs_clearing
 from tests.rates.reference import Case, assert_optimal
 
 
 def state(gap, distance, overloaded=False):
-    return Recovery(0.0, 1.0, gap, distance, np.empty(0), overloaded)
+    return Recovery(0.0, 1.0, gap, distance, np.empty(0, int), np.empty(0), overloaded)
 
 
 def iterations(states, products=0):

@@ -1,14 +1,12 @@
-from typing import Any
-
 from .._core.types import Indices, Vector
-from .rows import Rows
+from .rows import Layout, Rows
 
 class Ellpack:
     links: int
     flows: int
     entries: int
-    arrays: tuple[Any, Any, Any, Any]
-    def __init__(self, matrix: Rows, rows: Indices, threads: int) -> None: ...
+    arrays: Layout
+    def __init__(self, matrix: Rows, rows: Indices, threads: int, arrays: Layout | None = ...) -> None: ...
     def route_sums(self, per_link: Vector, out: Vector) -> None: ...
     def back_off(self, load: Vector, rates: Vector, room: Vector, out: Vector) -> None: ...
     def link_sums(self, per_flow: Vector, out: Vector, squared: bool = ...) -> None: ...

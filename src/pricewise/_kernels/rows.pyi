@@ -1,4 +1,8 @@
+from typing import TypeAlias
+
 from .._core.types import Indices, Vector
+
+Layout: TypeAlias = tuple[Indices, Indices, Indices, Vector | None]
 
 class Rows:
     starts_array: Indices
@@ -8,16 +12,18 @@ class Rows:
     width: int
     entries: int
     weighted: bool
+    sliced: Layout | None
     def __init__(self, starts: Indices, columns: Indices, shares: Vector | None, width: int) -> None: ...
     def gather(self, rows: Indices, v: Vector, out: Vector, threads: int) -> None: ...
-    def gather_unless_harmless(
+    def gather_due(
         self,
         rows: Indices,
         v: Vector,
         out: Vector,
-        ceiling: Vector,
-        growth: float,
-        harmless: Vector,
+        due: Vector,
+        now: float,
+        limit: Vector,
+        share: float,
         threads: int,
     ) -> None: ...
     def gather_max(self, rows: Indices, v: Vector, out: Vector) -> None: ...

@@ -103,6 +103,7 @@ class ShardedFlows:
         return counts, reserved
 
     def bound_rates(self, links: Indices, spare: Vector, ceiling: float) -> Survey:
+        self._limiting = links
         surveys: list[Survey] = self.ask("bound_rates", links, spare, ceiling)
         starts = np.cumsum([0, *(survey.size for survey in surveys)])
         powers = [survey.power for survey in surveys if survey.size]
@@ -123,8 +124,8 @@ class ShardedFlows:
         return _total(self.ask("demand", links, prices))
 
     def restrict(self, links: Indices) -> None:
-        self._working = links
-        self._journal.add("restrict", links)
+        self._working, self._others = links, np.setdiff1d(self._limiting, links, assume_unique=True)
+        self._journal.add("restrict", links, self._others)
 
     def respond(self, prices: Vector) -> tuple[float, Vector]:
         self._posted = np.zeros(self._link_count)
@@ -148,9 +149,11 @@ class ShardedFlows:
             posted[links[wave]] = trial
         return posted[links]
 
-    def back_off(self, load: Vector, others: Indices, harmless: Vector | None) -> Vector:
-        # No shard can tell what is harmless without the others, so all give their exact traffic.
-        return _total(self.ask("back_off", load, others, None))
+    def back_off(self, load: Vector) -> tuple[Indices, Vector]:
+        # No shard can tell what is busy without the others, so all give their traffic on every link.
+        traffic = _total(self.ask("back_off", load))
+        busy = traffic > 0
+        return self._others[busy], traffic[busy]
 
     def assess(self, links: Indices, load: Vector) -> tuple[float, float, float]:
         utility, scale, distance = zip(*self.ask("assess", links, load), strict=True)

@@ -39,6 +39,15 @@ class Shard(LocalFlows):
                 self._serial = serial
         return reply
 
+    def restrict(self, links: Indices, others: Any = None) -> None:
+        super().restrict(links)
+        self._others = others
+
+    def back_off(self, load: Vector) -> Any:
+        """This shard's traffic on the links outside the working set."""
+        self.layout.back_off(load, self.responses, self.curves.room, self.feasible)
+        return self._traffic(self._others, self.feasible)
+
     def first_met(self, links: Indices, rank: Vector) -> Vector:
         """For each link, the highest `rank` of those that share a flow with it."""
         pattern, by_flow, by_link = (

@@ -15,6 +15,9 @@ from .._core.types import Indices, Vector
 Product: TypeAlias = Callable[[Any, Any], None]
 """``product(v, out)`` puts R D Rᵀ v in `out`. Both are buffers of doubles."""
 
+BUSY = 0.8
+"""The least load at which a link with no price is worth a place in the working set."""
+
 NOT_SOUGHT = -2
 """In place of a link's partner; -1 says that it has none."""
 
@@ -71,10 +74,10 @@ class Flows(Protocol):
     def clear(self, links: Indices, spare: Vector, prices: Vector, alpha: float) -> Vector | None:
         """After `respond` or `demand`: prices that fill `links`, one at a time; None if not on offer."""
 
-    def back_off(self, load: Vector, others: Indices, harmless: Vector | None) -> Vector:
-        """Divide each response by the worst load on its route. Returns the traffic on `others`.
+    def back_off(self, load: Vector) -> tuple[Indices, Vector]:
+        """Divide each response by the worst `load` on its route.
 
-        Where that is sure to be below `harmless`, an upper limit will do.
+        Returns links outside the working set, with their traffic: at least all that are now `BUSY`.
         """
 
     def assess(self, links: Indices, load: Vector) -> tuple[float, float, float]:

@@ -32,7 +32,7 @@ def barrier_steps(oracle: Oracle, driver: Driver) -> Steps:
     flows, live, spare = oracle.flows, oracle.links.live, oracle.links.spare
     assert isinstance(flows, LocalFlows)
     flows.responses[:] = flows.curves.room
-    oracle.restrict(live[flows.demand(live, None) > spare[live]], watch_others=False)
+    oracle.restrict(live[flows.demand(live, None) > spare[live]])
     if len(oracle.working):
         yield from interior_point(_System(oracle, flows, driver), _SETTINGS)
     else:

@@ -7,17 +7,21 @@ from .._core.types import Indices, Vector
 from .._kernels.clearing import clear_in_turn
 from .._kernels.ellpack import Ellpack
 from .._kernels.partners import couplings, find_partners
-from .._kernels.responses import growth_since, response_distance, secant_slopes
+from .._kernels.responses import response_distance, secant_slopes
+from .._kernels.slicing import sliced
 from ..utilities._curves import Curves, PowerCurves
 from ._flows import NOT_SOUGHT, Audit, Product, Survey
 from ._instance import Instance, check_custom
 from ._matrix import row_lengths, with_shares
+from ._watch import Watch
 
 _NONE = np.empty(0, np.int64)
 # On fewer entries a solve was measured to gain nothing from threads, and to lose half its speed to them
 # while BLAS's threads still spin after the caller's last NumPy product.
 _THREADED_FROM = 250_000
-_SCREENED_FROM = 200  # links outside the working set; on fewer, exact traffic is as cheap as a limit
+# From so many flows, their vectors outgrow the second-level cache. If the links are far fewer, a layout of
+# the whole matrix by flow then repays itself in the opening, and working sets are filtered from it.
+_BY_FLOW_FROM = 80_000
 _WIDEST_PRICES = 1e270  # and its inverse; leaves room for products with rates and sums along routes
 
 
@@ -30,16 +34,22 @@ class LocalFlows:
     def __init__(self, instance: Instance, threads: int) -> None:
         self.instance, self.rows = instance, instance.rows
         self.threads = threads if self.rows.entries >= _THREADED_FROM else 1
-        self._ceiling: Vector | None = None
         count = self.rows.width
         self.route_prices, self.responses, self.slopes = np.empty(count), np.empty(count), np.empty(count)
         self.feasible, self.marginals, self.kept = np.empty(count), np.empty(count), np.zeros(count)
         self._latest = self.kept
+        self._whole_layout: Ellpack | None = None
 
     def _traffic(self, links: Indices, rates: Vector) -> Vector:
         traffic = np.empty(len(links))
         self.rows.gather(links, rates, traffic, self.threads)
         return traffic
+
+    def _traffic_on_many(self, links: Indices, rates: Vector) -> Vector:
+        if self._whole_layout is None:
+            return self._traffic(links, rates)
+        self._whole_layout.link_sums(rates, traffic := np.empty(self.rows.height))
+        return traffic.take(links)
 
     def _worst(self, links: Indices, per_link: Vector) -> Vector:
         worst = np.empty(self.rows.width)
@@ -53,7 +63,11 @@ class LocalFlows:
         return row_lengths(rows), self._traffic(np.arange(rows.height), spread(low, rows.width))
 
     def bound_rates(self, links: Indices, spare: Vector, ceiling: float) -> Survey:
-        terms, low = self.instance.terms, self.instance.min_rate
+        terms, low, rows = self.instance.terms, self.instance.min_rate, self.rows
+        self._watch = Watch(rows, links, spare, self.threads)
+        if rows.width >= max(_BY_FLOW_FROM, 2 * rows.height):
+            self._whole_layout = Ellpack(rows, np.arange(rows.height), self.threads, rows.sliced)
+            rows.sliced = self._whole_layout.arrays
         with np.errstate(divide="ignore", over="ignore"):
             room = 2 / self._worst(links, 1 / spare)
         if ceiling:
@@ -93,19 +107,26 @@ class LocalFlows:
             if power:
                 _check_range(rates, self.marginals)
             paid = np.where(rates > 0, self.marginals, 0) * (rates if shift is None else rates + shift)
-        return self._traffic(links, paid), None if shift is None else self._traffic(links, shift)
+        return self._traffic_on_many(links, paid), None if shift is None else self._traffic(links, shift)
 
     def demand(self, links: Indices, prices: Vector | None) -> Vector:
-        if prices is not None:
+        if prices is None:
+            return self._traffic(links, self.responses)
+        if self._whole_layout is None:
             self.rows.scatter(links, prices, self.route_prices, self.threads)
-            self.curves.respond(self.route_prices, self.responses, None, self.threads)
-        return self._traffic(links, self.responses)
+        else:
+            all_prices = np.zeros(self.rows.height)
+            all_prices[links] = prices
+            self._whole_layout.route_sums(all_prices, self.route_prices)
+        self.curves.respond(self.route_prices, self.responses, None, self.threads)
+        return self._traffic_on_many(links, self.responses)
 
     def restrict(self, links: Indices) -> None:
         vars(self).pop("layout", None)  # the old layout goes first, to keep the peak of memory low
-        self._working, self.layout = links, Ellpack(self.rows, links, self.threads)
-        if self._ceiling is not None:
-            self._ceiling[links] = np.inf
+        rows, threads = self.rows, self.threads
+        self.layout = Ellpack(rows, links, threads, sliced(rows, links, threads, rows.sliced))
+        self._working = links
+        self._watch.ignore(links)
 
     def link_sums(self, per_flow: Vector, squared: bool = False) -> Vector:
         """R `per_flow` on the working set; if `squared`, with R's entries squared."""
@@ -124,19 +145,9 @@ class LocalFlows:
         clear_in_turn(self.rows, self.curves.kernel, links, spare, prices, self.route_prices, alpha)
         return prices
 
-    def back_off(self, load: Vector, others: Indices, harmless: Vector | None) -> Vector:
+    def back_off(self, load: Vector) -> tuple[Indices, Vector]:
         self.layout.back_off(load, self.responses, self.curves.room, self.feasible)
-        if harmless is None or len(others) < _SCREENED_FROM:
-            self._ceiling = None
-            return self._traffic(others, self.feasible)
-        # No link's traffic has grown by more than the flow that has grown most.
-        if self._ceiling is None:
-            self._ceiling, self._watched = np.full(self.rows.height, np.inf), self.feasible.copy()
-        traffic, growth = np.empty(len(others)), growth_since(self._watched, self.feasible)
-        self.rows.gather_unless_harmless(
-            others, self.feasible, traffic, self._ceiling, growth, harmless, self.threads
-        )
-        return traffic
+        return self._watch.busy(self.feasible)
 
     def assess(self, links: Indices, load: Vector) -> tuple[float, float, float]:
         if len(links):
@@ -197,7 +208,7 @@ class LocalFlows:
         return reach
 
     def answer(self, full: Indices, closing: Vector) -> tuple[Vector, Vector]:
-        rates, route_prices = self._whole(self.kept), self._audited_prices
+        rates, route_prices = self._with_minimum(self.kept), self._audited_prices
         check_custom(self.instance, (rates, self._audited_scale))
         if len(full):
             self.rows.scatter(full, closing, self.responses, self.threads)
@@ -205,9 +216,9 @@ class LocalFlows:
         return rates, route_prices
 
     def latest_rates(self) -> Vector:
-        return self._whole(self._latest.copy())
+        return self._with_minimum(self._latest.copy())
 
-    def _whole(self, rates: Vector) -> Vector:
+    def _with_minimum(self, rates: Vector) -> Vector:
         low, high = self.instance.min_rate, self.instance.max_rate
         return np.minimum(rates + low, high) if np.count_nonzero(low) else rates
 

@@ -9,8 +9,9 @@ import numpy as np
 
 from .._core.driver import Driver, Steps
 from .._core.types import Indices, Vector
+from ._flows import BUSY
 from ._model import ENTRIES_BETWEEN_CHECKS, MANY_FLOWS, SMALL_BELOW, Model
-from ._oracle import BUSY, Oracle, Recovery
+from ._oracle import Oracle, Recovery
 from ._schedules import Damping, Patience, busy_load, forcing, needs_clearing
 
 # Links are dropped from the working set only if that repays a new layout: from so many entries, with
@@ -82,15 +83,13 @@ class _Newton:
         oracle, links, busy = self.oracle, self.links, busy_load(state.gap)
         if not state.overloaded and (oracle.entries < _DROPPING_FROM or state.gap < _DROPPING_ABOVE_GAP):
             return
-        stay = oracle.working.compress((self.prices > 0) | (self.traffic > busy * oracle.spare))
-        if not state.overloaded and links.counts.take(stay).sum() > _DROPPING_TO * oracle.entries:
+        stay = ((self.prices > 0) | (self.traffic > busy * oracle.spare)).nonzero()[0]
+        kept, new = oracle.working[stay], state.others[state.other_load > busy]
+        if not state.overloaded and links.counts.take(kept).sum() > _DROPPING_TO * oracle.entries:
             return
-        new, chosen = oracle.others.compress(state.other_load > busy), np.zeros(len(links.counts), bool)
-        chosen[stay] = chosen[new] = True
-        prices, traffic = (links.scattered(oracle.working, each) for each in (self.prices, self.traffic))
-        traffic[new] = oracle.flows.demand(new, None)
-        oracle.restrict(links.live.compress(chosen.take(links.live)))
-        self.prices, self.traffic = prices[oracle.working], traffic[oracle.working]
+        self.prices = np.concatenate([self.prices[stay], np.zeros(len(new))])
+        self.traffic = np.concatenate([self.traffic[stay], oracle.flows.demand(new, None)])
+        oracle.restrict(np.concatenate([kept, new]))
 
     def clear(self) -> bool:
         """Move to the `_cleared` prices; true if there are any."""

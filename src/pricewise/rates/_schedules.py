@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from ..masters.stall import Stall
 from ._certificate import GAP_AT_ROUNDING, RESIDUAL_FACTOR
-from ._oracle import BUSY, Recovery
+from ._flows import BUSY
+from ._oracle import Recovery
 
 _PATIENCE = 12  # iterations in which neither the gap nor the distance halves
 _PRODUCTS_AS_AN_ITERATION = 200  # so that dear iterations use patience up sooner
