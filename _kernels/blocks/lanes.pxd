@@ -1,14 +1,17 @@
 # Short vectors of doubles, which Cython takes for numbers. Without GNU vector types there is one lane.
 #
 # Code that is fused over `real` serves one block with doubles, or several of one pattern with a lane each.
-# Products are never fused with sums, so every processor gives the same bits.
 
 cdef extern from *:
     """
     #include <math.h>
     #ifdef __GNUC__
     #pragma GCC diagnostic ignored "-Wpsabi"
+    #ifdef __AVX512F__
+    #define PW_LANES 8
+    #else
     #define PW_LANES 4
+    #endif
     typedef double pw_lanes __attribute__((vector_size(8 * PW_LANES), aligned(8), may_alias));
     typedef long long pw_mask __attribute__((vector_size(8 * PW_LANES)));
     #define PW_SPREAD(a) ((double)(a) - (pw_lanes){0})
@@ -40,3 +43,20 @@ cdef extern from *:
 ctypedef fused real:
     double
     lanes
+
+
+cdef inline double total(const lanes* vector) noexcept nogil:
+    cdef const double* each = <const double*>vector
+    cdef double even = 0, odd = 0
+    cdef int k
+    for k in range(LANES):
+        even, odd = odd, even + each[k]
+    return even + odd
+
+
+cdef inline void add_to(double* target, double times, const double* more, Py_ssize_t count) noexcept nogil:
+    cdef Py_ssize_t k, whole = count // LANES
+    for k in range(whole):
+        (<lanes*>target)[k] += times * (<const lanes*>more)[k]
+    for k in range(whole * LANES, count):
+        target[k] += times * more[k]

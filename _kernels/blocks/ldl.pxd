@@ -3,57 +3,34 @@
 # It is right-looking: a finished panel updates those after it, and the border's Schur complement.
 # L keeps 1/D on its diagonal.
 
-from libc.math cimport fabs, sqrt
+from libc.math cimport fabs
 from libc.stdint cimport int32_t, int64_t
-from libc.string cimport memset
-from scipy.linalg.cython_blas cimport dgemm, dsyrk, dtrsm
+from scipy.linalg.cython_blas cimport dgemm, dtrsm
 
-from blocks.lanes cimport absolute, greater, lanes, real, spread
-from blocks.plan cimport Panel, Pattern, Plan, panels_of
+from blocks.border cimport SHORTEST_BATCHED, Border, Square, batch_columns, extend, subtract_spanned
+from blocks.lanes cimport LANES, absolute, add_to, greater, lanes, real, spread, total
+from blocks.plan cimport Panel, Pattern, Plan, is_thin, panels_of
 
 cdef enum:
     WIDEST = 64
     # BLAS repays its call from this many products on.
     BLAS_PRODUCTS = 2048
-    # Columns that fill much of a border of so many nodes wait for one dsyrk, BATCH at a time.
-    SHORTEST_BATCHED = 24
-    BATCH = 64
-
-# The Schur complement so far on one border: a row-major square of which the lower triangle counts.
-cdef struct Border:
-    int size
-    double* square
-    double* batches  # of columns with positive pivots, then with negative
-    int waiting[2]
 
 
-cdef inline void add_batch(Border* border, int negative) noexcept nogil:
-    cdef double one = 1, sign = 1 if negative else -1
-    if border.waiting[negative]:
-        dsyrk(
-            "U", "N", &border.size, &border.waiting[negative], &sign,
-            border.batches + negative * BATCH * <int64_t>border.size, &border.size, &one, border.square,
-            &border.size,
-        )
-    border.waiting[negative] = 0
-
-
-cdef inline void batch_columns(
-    Border* border, const double* L, const double* inverse, int columns, const int32_t* nodes, int count,
-    int own,
-) noexcept nogil:
-    cdef int a, k, negative
-    cdef double* column
-    cdef double weight
-    for k in range(columns):
-        negative, weight = inverse[k] < 0, 1 / sqrt(fabs(inverse[k]))
-        column = border.batches + (negative * BATCH + border.waiting[negative]) * <int64_t>border.size
-        memset(column, 0, border.size * sizeof(double))
-        for a in range(count):
-            column[nodes[a] - own] = weight * L[a * columns + k]
-        border.waiting[negative] += 1
-        if border.waiting[negative] == BATCH:
-            add_batch(border, negative)
+cdef inline void subtract_dot(real* target, const real* a, const real* b, int count) noexcept nogil:
+    cdef int k, done = 0
+    cdef real left = target[0]
+    cdef lanes sums
+    if real is double:
+        if count >= LANES:
+            sums = spread(0)
+            while done + LANES <= count:
+                sums += (<const lanes*>(a + done))[0] * (<const lanes*>(b + done))[0]
+                done += LANES
+            left -= total(&sums)
+    for k in range(done, count):
+        left -= a[k] * b[k]
+    target[0] = left
 
 
 cdef inline void subtract_products(
@@ -89,9 +66,7 @@ cdef inline void subtract_products(
                 for a in range(count):
                     row = target + ((at[a + b] - shift) * stride - shift)
                     if at[b + wide - 1] - at[b] == wide - 1:
-                        row += at[b]
-                        for i in range(wide):
-                            row[i] -= spare[a * wide + i]
+                        add_to(row + at[b], -1, spare + a * wide, wide)
                     else:
                         for i in range(wide):
                             row[at[b + i]] -= spare[a * wide + i]
@@ -135,13 +110,10 @@ cdef inline void invert_pivot(real* pivot, const real* floor, bint variable) noe
 
 cdef inline void eliminate(real* row, real* unscaled, const real* top, int w, int count) noexcept nogil:
     """Solve for the first `count` entries of a supernode's row of L D."""
-    cdef int i, k
-    cdef real left
+    cdef int k
     for k in range(count):
-        left = row[k]
-        for i in range(k):
-            left -= unscaled[i] * top[k * w + i]
-        unscaled[k] = left
+        unscaled[k] = row[k]
+        subtract_dot(unscaled + k, unscaled, top + k * w, k)
 
 
 cdef inline void finish_panel(
@@ -189,6 +161,48 @@ cdef inline void finish_panel(
         floor[nodes[w + a]] = size
 
 
+cdef inline void update_border(
+    Border* border, const real* L, const real* U, const real* inverse, int w, const int32_t* nodes, int count,
+    int own, double* spare,
+) noexcept nogil:
+    """Subtract a panel's last `count` rows times their transpose, in whichever way is quickest."""
+    cdef int span = nodes[count - 1] - nodes[0] + 1
+    cdef Square* square = &border.plain if real is double else &border.in_lanes
+    if border.shared and count >= SHORTEST_BATCHED and 3 * count >= border.size:
+        batch_columns(border, <double*>L, <double*>inverse, w * border.width, nodes, count, own)
+        return
+    extend(square, nodes, count, own)
+    if real is double:
+        if count >= LANES and span <= 3 * count and w <= 4:
+            subtract_spanned(border, L, U, w, nodes, count, own, spare)
+            return
+    subtract_products(<real*>square.entries, square.stride, nodes, own, L, U, w, count, count, spare)
+
+
+cdef inline void eliminate_thin(
+    const Panel* panel, const int32_t* nodes, const int32_t* update, int variables, real* L, real* U,
+    real* floor, double noise,
+) noexcept nogil:
+    """Finish a thin panel and update the others. Sparse blocks consist of little else."""
+    cdef real* column = L + panel.values + 1
+    cdef int below = panel.below, a, b
+    cdef real inverse, x
+    invert_pivot(column - 1, floor + nodes[0], nodes[0] < variables)
+    inverse = (column - 1)[0]
+    for a in range(below):
+        x = U[a] = column[a]
+        column[a] = x * inverse
+    for b in range(below - panel.bordering):
+        x = U[b]
+        if real is double:
+            floor[nodes[1 + b]] += noise * fabs(column[b] * x)
+        else:
+            floor[nodes[1 + b]] += noise * absolute(column[b] * x)
+        for a in range(b, below):
+            L[update[0]] -= column[a] * x
+            update += 1
+
+
 cdef inline void factorise(
     const Pattern* pattern, const Plan* plan, real* L, real* floor, double noise, Border* border, real* U
 ) noexcept nogil:
@@ -207,22 +221,20 @@ cdef inline void factorise(
     for k in range(plan.panels):
         panel = panels_of(plan) + k
         w, nodes, update = panel.columns, lists + panel.nodes, lists + panel.updates
-        finish_panel(panel, nodes, pattern.variables, L + panel.values, U, inverse, floor, noise)
         rows, done, left = L + panel.values + panel.top * w, 0, panel.below
+        if is_thin(panel):
+            eliminate_thin(panel, nodes, update, pattern.variables, L, U, floor, noise)
+            inverse[0], done, left = L[panel.values], left - panel.bordering, panel.bordering
+        else:
+            finish_panel(panel, nodes, pattern.variables, L + panel.values, U, inverse, floor, noise)
         while left > panel.bordering:
             subtract_products(
                 L + update[1], update[2], update + 3, 0, rows + done * w, U + done * w, w, update[0], left,
                 spare,
             )
             done, left, update = done + update[0], left - update[0], update + 3 + left
-        if real is double:
-            if border.size >= SHORTEST_BATCHED and 5 * left >= border.size:
-                batch_columns(border, rows + done * w, inverse, w, nodes + w + done, left, pattern.own)
-                continue
-        subtract_products(
-            <real*>border.square, border.size, nodes + w + done, pattern.own, rows + done * w, U + done * w, w,
-            left, left, spare,
-        )
+        if left:
+            update_border(border, rows + done * w, U + done * w, inverse, w, nodes + w + done, left, pattern.own, spare)
 
 
 cdef inline void forward(const Plan* plan, const real* L, real* x) noexcept nogil:
@@ -243,18 +255,14 @@ cdef inline void forward(const Plan* plan, const real* L, real* x) noexcept nogi
                 x[nodes[a]] -= row[a] * left
             continue
         for a in range(w):
-            left = x[nodes[a]]
+            known[a] = x[nodes[a]]
             if panel.top > 1:
-                for k in range(a):
-                    left -= row[a * w + k] * known[k]
-            known[a] = left
-            x[nodes[a]] = left * row[a * w + a if panel.top > 1 else a]
+                subtract_dot(known + a, row + a * w, known, a)
+            x[nodes[a]] = known[a] * row[a * w + a if panel.top > 1 else a]
         row += panel.top * w
         for a in range(w, w + panel.below):
-            left = x[nodes[a]]
-            for k in range(w):
-                left -= row[k] * known[k]
-            x[nodes[a]], row = left, row + w
+            subtract_dot(x + nodes[a], row, known, w)
+            row += w
 
 
 cdef inline void backward(const Plan* plan, const real* L, real* x) noexcept nogil:
@@ -280,8 +288,11 @@ cdef inline void backward(const Plan* plan, const real* L, real* x) noexcept nog
         row = top + panel.top * w
         for a in range(w, w + panel.below):
             known = x[nodes[a]]
-            for k in range(w):
-                left[k] -= row[k] * known
+            if real is double:
+                add_to(left, -known, row, w)
+            else:
+                for k in range(w):
+                    left[k] -= row[k] * known
             row += w
         for a in range(w - 1, -1, -1):
             known = x[nodes[a]] = left[a]

@@ -6,7 +6,7 @@ from libc.stdint cimport INT32_MAX, int32_t, int64_t
 from libc.stdlib cimport free, malloc, realloc
 from libc.string cimport memcmp, memcpy
 
-from blocks.plan cimport Panel, Pattern, Plan
+from blocks.plan cimport Panel, Pattern, Plan, is_thin
 from common.team cimport team
 
 import numpy as np
@@ -253,13 +253,10 @@ cdef inline int32_t row_in(const Columns* c, const Panel* panel, int32_t k, int3
     if i < c.first[k + 1]:
         return i - c.first[k] if panel.top > 1 else 0
     cdef const int32_t* rows = rows_of(c, c.first[k + 1] - 1)
-    cdef int32_t low = 0, high = panel.below - 1, middle
-    while low < high:
-        middle = (low + high) // 2
-        if rows[middle] < i:
-            low = middle + 1
-        else:
-            high = middle
+    cdef int32_t low = 0, size = panel.below
+    while size > 1:
+        low += size // 2 * (rows[low + size // 2] <= i)
+        size -= size // 2
     return panel.top + low
 
 
@@ -305,6 +302,14 @@ cdef bint write_updates(const Columns* c, int32_t k, Growing* out) noexcept nogi
     cdef const int32_t* rows = rows_of(c, c.first[k + 1] - 1)
     cdef int32_t done = 0, a, target, inside
     panel_at(out, k).updates = out.size
+    if is_thin(&panel):
+        if not reserve(out, panel.below * panel.below):
+            return False
+        for done in range(panel.below - panel.bordering):
+            for a in range(done, panel.below):
+                out.at[out.size] = entry_at(c, out, rows[a], rows[done])
+                out.size += 1
+        return True
     while done < panel.below - panel.bordering:
         if not reserve(out, 3 + panel.below):
             return False

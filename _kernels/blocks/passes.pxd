@@ -2,12 +2,13 @@
 
 from libc.math cimport fabs
 from libc.stdint cimport int32_t, int64_t
-from libc.string cimport memcmp, memcpy, memset
+from libc.string cimport memcpy, memset
 
 from blocks.barrier cimport Aim, Run, linearise, measure_step, right_side, take_step
+from blocks.border cimport Border, close_border, is_open
 from blocks.fields cimport CURVATURE, FIGURES, FORWARD, POINT, SCALE, STEP, THETA
-from blocks.lanes cimport LANES, absolute, if_above, lanes, real, spread
-from blocks.ldl cimport Border, add_batch, backward, factorise, forward
+from blocks.lanes cimport LANES, absolute, add_to, if_above, lanes, real, spread, total
+from blocks.ldl cimport backward, factorise, forward
 from blocks.plan cimport Pattern, Plan
 
 
@@ -30,12 +31,14 @@ cdef struct Job:
     const int64_t* schur_starts
     const int32_t* schur_columns
     unsigned char* sides  # for each pack: variables below and above, rows below and above
+    unsigned char* shared  # whether a pack's lanes all have one border
     double* values
     double* state
     double* factors
     double* scratch
     double* messages
-    int64_t stride, scratch_size, message_size, master, longest, largest, square
+    int64_t stride, scratch_size, message_size, master, longest, largest
+    int widest, widest_in_lanes  # of the borders, with room for a last whole vector
     bint is_master
     # This pass. The master is given the blocks' message, and they its scales, point or step.
     Task task
@@ -53,7 +56,6 @@ cdef struct Bench:
     double* panel
     double* message
     Border border
-    const Pack* bordered  # whose border that is
     lanes figures[<int>FIGURES]
 
 
@@ -75,8 +77,12 @@ cdef inline void load(
     cdef const Pattern* p = job.patterns + pack.pattern
     cdef int k
     memcpy(x, job.state + name * job.stride + pack.slots, p.own * p.width * sizeof(double))
-    for k in range((p.size - p.own) * p.width):
-        x[p.own * p.width + k] = given[job.borders[pack.borders + k]]
+    if p.width > 1 and job.shared[pack - job.packs]:
+        for k in range(p.size - p.own):
+            (<lanes*>x)[p.own + k] = spread(given[job.borders[pack.borders + k * LANES]])
+    else:
+        for k in range((p.size - p.own) * p.width):
+            x[p.own * p.width + k] = given[job.borders[pack.borders + k]]
 
 
 cdef inline void exchange(
@@ -84,12 +90,16 @@ cdef inline void exchange(
 ) noexcept nogil:
     """Blocks add the border of x to one of the message's vectors, and the master adds that vector to x."""
     cdef const Pattern* p = job.patterns + pack.pattern
+    cdef const int32_t* nodes = job.borders + pack.borders
     cdef int64_t k, start = FIGURES + which * job.master
     if job.is_master:
-        for k in range(job.master):
-            x[k] += job.given[start + k]
-    for k in range((p.size - p.own) * p.width):
-        bench.message[start + job.borders[pack.borders + k]] += x[p.own * p.width + k]
+        add_to(x, 1, job.given + start, job.master)
+    elif p.width > 1 and job.shared[pack - job.packs]:
+        for k in range(p.size - p.own):
+            bench.message[start + nodes[k * LANES]] += total(<lanes*>x + p.own + k)
+    else:
+        for k in range((p.size - p.own) * p.width):
+            bench.message[start + nodes[k]] += x[p.own * p.width + k]
 
 
 cdef inline void multiply(const Job* job, const Pack* pack, const real* x, real* out) noexcept nogil:
@@ -156,55 +166,6 @@ cdef inline void rescale(const Job* job, const Pack* pack, real* x) noexcept nog
         values[e] *= x[ends[2 * e]] * x[ends[2 * e + 1]]
 
 
-cdef inline void close_border(const Job* job, Bench* bench) noexcept nogil:
-    """Add the Schur complement on the open border to the message."""
-    if bench.bordered == NULL:
-        return
-    cdef int width = job.patterns[bench.bordered.pattern].width, size = bench.border.size, a, b, lane, shared
-    cdef const int32_t* nodes = job.borders + bench.bordered.borders
-    cdef double* schur = bench.message + FIGURES + 2 * job.master
-    cdef const double* row
-    cdef int64_t at, end, middle
-    add_batch(&bench.border, 0)
-    add_batch(&bench.border, 1)
-    shared = width
-    for a in range(size * width):
-        if nodes[a] != nodes[a - a % width]:
-            shared = 1
-    for lane in range(width // shared):
-        for a in range(size):
-            row = bench.border.square + <int64_t>a * size * width + lane
-            at = job.schur_starts[nodes[a * width + lane]]
-            for b in range(a + 1):
-                if job.schur_columns[at] != nodes[b * width + lane]:
-                    end = job.schur_starts[nodes[a * width + lane] + 1] - 1
-                    while at < end:
-                        middle = (at + end) // 2
-                        if job.schur_columns[middle] < nodes[b * width + lane]:
-                            at = middle + 1
-                        else:
-                            end = middle
-                for middle in range(shared):
-                    schur[at] += row[b * width + middle]
-                at += 1
-    bench.bordered = NULL
-
-
-cdef inline void open_border(const Job* job, const Pack* pack, Bench* bench) noexcept nogil:
-    """Packs with the same border add to one square."""
-    cdef const Pattern* p = job.patterns + pack.pattern
-    cdef int size = p.size - p.own, a
-    if bench.bordered != NULL:
-        if job.patterns[bench.bordered.pattern].width == p.width and bench.border.size == size and not memcmp(
-            job.borders + pack.borders, job.borders + bench.bordered.borders, size * p.width * sizeof(int32_t)
-        ):
-            return
-        close_border(job, bench)
-    bench.bordered, bench.border.size = pack, size
-    for a in range(size):
-        memset(bench.border.square + <int64_t>a * size * p.width, 0, (a + 1) * p.width * sizeof(double))
-
-
 cdef inline void factor(
     const Job* job, const Pack* pack, Bench* bench, const Plan* plan, real* L
 ) noexcept nogil:
@@ -232,14 +193,19 @@ cdef inline void factor(
     places = <const int32_t*>plan + plan.pivots
     for k in range(p.own):
         L[places[k]] += (<real*>bench.x)[k]
-    open_border(job, pack, bench)
+    places = job.borders + pack.borders
+    if not is_open(&bench.border, places, p.size - p.own, p.width):
+        close_border(&bench.border, job.schur_starts, job.schur_columns, bench.message + FIGURES + 2 * job.master)
+        bench.border.nodes, bench.border.shared = places, job.shared[pack - job.packs]
+        bench.border.size, bench.border.width = p.size - p.own, p.width
     factorise(p, plan, L, <real*>bench.floor, job.noise, &bench.border, <real*>bench.panel)
 
 
 cdef inline void aim(const Job* job, const Pack* pack, Bench* bench, real* x) noexcept nogil:
     """Put the right side in `right`; to refine, less what the step so far achieves without regularisation."""
     cdef const Pattern* p = job.patterns + pack.pattern
-    cdef const double* state = job.state + pack.slots
+    cdef const lanes* state = <lanes*>(job.state + pack.slots)
+    cdef lanes diagonal
     cdef int k
     right_side(run_of(job, pack, False), job.aim, <lanes*>bench.right)
     right_side(run_of(job, pack, True), job.aim, <lanes*>(bench.right + p.variables * p.width))
@@ -247,10 +213,9 @@ cdef inline void aim(const Job* job, const Pack* pack, Bench* bench, real* x) no
         load(job, pack, STEP, job.given, bench.x)
         multiply(job, pack, x, <real*>bench.product)
         exchange(job, pack, bench, 0, bench.product)
-        for k in range(p.own * p.width):
-            bench.right[k] -= bench.product[k] + bench.x[k] * (
-                state[THETA * job.stride + k] + state[CURVATURE * job.stride + k]
-            )
+        for k in range(p.own * p.width // LANES):
+            diagonal = state[THETA * job.stride // LANES + k] + state[CURVATURE * job.stride // LANES + k]
+            (<lanes*>bench.right)[k] -= (<lanes*>bench.product)[k] + (<lanes*>bench.x)[k] * diagonal
 
 
 cdef inline void run_pack(const Job* job, const Pack* pack, Bench* bench, real* x) noexcept nogil:
@@ -259,6 +224,8 @@ cdef inline void run_pack(const Job* job, const Pack* pack, Bench* bench, real* 
     cdef real* L = <real*>(job.factors + job.factor_starts[pack - job.packs])
     cdef double* step = job.state + STEP * job.stride + pack.slots
     cdef int k, own = p.own * p.width
+    # Unless it is being refined, the last step makes way for the next.
+    cdef int halfway = FORWARD if job.refine or job.is_master else STEP
     if job.task == MOVE or job.task == FACTOR and (job.primal > 0 or job.dual > 0):
         for k in range(2):
             take_step(run_of(job, pack, k), job.aim, job.primal, job.dual)
@@ -267,13 +234,12 @@ cdef inline void run_pack(const Job* job, const Pack* pack, Bench* bench, real* 
     elif job.task == RESCALE:
         rescale(job, pack, x)
     elif job.task == SOLVE:
-        load(job, pack, FORWARD, job.given, bench.x)
+        load(job, pack, halfway, job.given, bench.x)
         backward(plan, L, x)
         if job.is_master:
             memcpy(job.state + FORWARD * job.stride, x, own * sizeof(double))
         if job.refine:
-            for k in range(own):
-                step[k] += bench.x[k]
+            add_to(step, 1, bench.x, own)
         else:
             memcpy(step, x, own * sizeof(double))
         measure_step(run_of(job, pack, False), job.aim, job.predictor, bench.figures)
@@ -289,4 +255,4 @@ cdef inline void run_pack(const Job* job, const Pack* pack, Bench* bench, real* 
         forward(plan, L, <real*>bench.right)
         if not job.is_master:
             exchange(job, pack, bench, 1, bench.right)
-        memcpy(job.state + FORWARD * job.stride + pack.slots, bench.right, own * sizeof(double))
+        memcpy(job.state + halfway * job.stride + pack.slots, bench.right, own * sizeof(double))

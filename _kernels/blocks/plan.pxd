@@ -8,6 +8,9 @@
 from libc.stdint cimport int32_t
 
 
+cdef enum:
+    THIN = 16
+
 cdef struct Pattern:
     int32_t variables, own, size  # where the variables, the rows and the border end
     int32_t width  # how many blocks go side by side: 1 or LANES
@@ -19,6 +22,7 @@ cdef struct Panel:
     int32_t values  # where it starts in L
     # Where the plan lists the panels that it updates. Each is: how many of the rows left are that panel's
     # columns, where it starts in L, its number of columns, and the row in it of each row left.
+    # A thin panel lists instead the place in L of each product, column by column.
     int32_t updates
 
 # A plan is this header, the panels, and the lists that they point to, all as one run of int32.
@@ -30,3 +34,7 @@ cdef struct Plan:
 
 cdef inline Panel* panels_of(const Plan* plan) noexcept nogil:
     return <Panel*>(plan + 1)
+
+
+cdef inline bint is_thin(const Panel* panel) noexcept nogil:
+    return panel.columns == 1 and panel.below <= THIN

@@ -1,8 +1,8 @@
 """The passes of an interior-point method over packs of blocks, or over their master.
 
-A pass returns a message for the master, which the next pass overwrites: the figures, two vectors
-over the master's nodes, and the Schur complement. Packs are cut into parts whose
-messages are added in order, so that the number of threads changes no bit.
+A pass returns a message for the master, which the next pass overwrites: the figures, two vectors over the
+master's nodes, and the Schur complement. Packs are cut into parts whose messages are added in order, so that
+the number of threads changes no bit. On x86-64 this module is also built for AVX2 and for AVX-512.
 """
 
 cimport cython
@@ -12,13 +12,14 @@ from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memset
 
 from blocks.barrier cimport Aim, Run, field
+from blocks.border cimport BATCH, Square, close_border
 from blocks.fields cimport (
     BOUND, COST, CURVATURE, DUAL, FIELDS, FIGURES, FORWARD, POINT, PRIMAL_ERROR, SCALE, STEP,
 )
-from blocks.lanes cimport LANES, lanes
-from blocks.ldl cimport BATCH, WIDEST
+from blocks.lanes cimport LANES, add_to, lanes
+from blocks.ldl cimport WIDEST
 from blocks.passes cimport (
-    AIM, FACTOR, MOVE, RESCALE, SOLVE, WEIGH, Bench, Job, Pack, Task, close_border, run_of, run_pack,
+    AIM, FACTOR, MOVE, RESCALE, SOLVE, WEIGH, Bench, Job, Pack, Task, run_of, run_pack,
 )
 from blocks.plan cimport Panel, Pattern, Plan, panels_of
 from common.team cimport team
@@ -27,18 +28,19 @@ import numpy as np
 
 cdef extern from *:
     """
-    static void pw_run_part(void*, int, int);
     #if defined(__GNUC__) && defined(__x86_64__)
-    __attribute__((target("avx2"), flatten)) static void pw_run_avx2(void* job, int part, int thread) {
-        pw_run_part(job, part, thread);
-    }
-    #define pw_run_best (__builtin_cpu_supports("avx2") ? pw_run_avx2 : pw_run_part)
+    #define PW_HAS_AVX2 (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
+    #define PW_HAS_AVX512 (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq"))
     #else
-    #define pw_run_best pw_run_part
+    #define PW_HAS_AVX2 0
+    #define PW_HAS_AVX512 0
     #endif
     """
-    void run_best "pw_run_best"(void* job, int part, int thread) noexcept nogil
+    bint PW_HAS_AVX2, PW_HAS_AVX512
 
+# The builds that this processor can run, the best first.
+BUILDS = [name for name, runs in [("shard_avx512", PW_HAS_AVX512), ("shard_avx2", PW_HAS_AVX2), ("shard", 1)] if runs]
+WIDTH = LANES
 LAYOUT = {
     "point": POINT, "step": STEP, "scale": SCALE, "cost": COST, "curvature": CURVATURE, "bound": BOUND,
     "solution": FORWARD,
@@ -57,8 +59,11 @@ cdef inline void merge_figures(double* figures, const double* more, int step) no
         figures[k] = figures[k] + more[k * step] if k < PRIMAL_ERROR else max(figures[k], more[k * step])
 
 
-cdef void run_part "pw_run_part"(void* given, int part, int thread) noexcept nogil:
-    cdef const Job* job = <Job*>given
+cdef inline void lay_square(Square* square, double* at, int stride) noexcept nogil:
+    square.reach, square.entries, square.stride = <int32_t*>at, at + stride, stride
+
+
+cdef void run_part(const Job* job, int part, int thread) noexcept nogil:
     cdef Bench bench
     cdef int64_t k
     memset(&bench, 0, sizeof(Bench))
@@ -66,8 +71,9 @@ cdef void run_part "pw_run_part"(void* given, int part, int thread) noexcept nog
     bench.product, bench.floor = bench.x + job.longest, bench.x + 2 * job.longest
     bench.right = bench.x + 3 * job.longest
     bench.panel = bench.x + 4 * job.longest
-    bench.border.square = bench.panel + job.largest
-    bench.border.batches = bench.border.square + job.square
+    bench.border.batches = bench.panel + job.largest
+    lay_square(&bench.border.plain, bench.border.batches + 2 * BATCH * job.widest, job.widest)
+    lay_square(&bench.border.in_lanes, bench.border.plain.entries + <int64_t>job.widest * job.widest, job.widest_in_lanes)
     bench.message = job.messages + part * job.message_size
     memset(bench.message, 0, message_length(job) * sizeof(double))
     for k in range(job.cuts[part], job.cuts[part + 1]):
@@ -75,7 +81,7 @@ cdef void run_part "pw_run_part"(void* given, int part, int thread) noexcept nog
             run_pack(job, job.packs + k, &bench, bench.x)
         else:
             run_pack(job, job.packs + k, &bench, <lanes*>bench.x)
-    close_border(job, &bench)
+    close_border(&bench.border, job.schur_starts, job.schur_columns, bench.message + FIGURES + 2 * job.master)
     for k in range(LANES):
         merge_figures(bench.message, <double*>bench.figures + k, LANES)
 
@@ -108,7 +114,6 @@ cdef class Shard:
     cdef object out
     cdef readonly object state
     cdef readonly double work
-    cdef readonly int widest_border
 
     def __init__(
         self, patterns, ends, packs, values, borders, plans, plan_starts, schur, int master, int threads
@@ -156,9 +161,9 @@ cdef class Shard:
             each = height / 2 if p.width > 1 or height < 32 else 14 + height / 16
             work += panel.columns * height * (4 + each)
         job.longest = max(job.longest, whole_lines(<int64_t>p.size * p.width))
-        job.largest = max(job.largest, whole_lines(<int64_t>plan.largest * p.width + WIDEST * tallest))
-        job.square = max(job.square, whole_lines(border * border * p.width))
-        self.widest_border = max(self.widest_border, border)
+        job.largest = max(job.largest, whole_lines(<int64_t>plan.largest * p.width + WIDEST * (tallest + 1)))
+        job.widest = max(job.widest, whole_lines(border + LANES) | LINE)
+        job.widest_in_lanes = max(job.widest_in_lanes, whole_lines(border) * (p.width > 1))
         return work + NODE_WORK * <double>p.own * p.width / LANES + 2.0 * p.edges
 
     cdef allocate(self, int kinds, int64_t count):
@@ -189,12 +194,17 @@ cdef class Shard:
         self.threads = min(self.threads, self.parts)
         job.cuts, job.factor_starts, job.factors = cuts, starts, self.aligned(starts[count], np.empty)
         job.sides = <unsigned char*>self.keep(np.zeros(4 * count, np.uint8))
+        job.shared = <unsigned char*>self.keep(np.ones(count, np.uint8))
+        for k in range(count):
+            if job.patterns[job.packs[k].pattern].width > 1:
+                for size in range(job.packs[k].borders, job.packs[k + 1].borders):
+                    job.shared[k] &= job.borders[size] == job.borders[size - (size - job.packs[k].borders) % LANES]
         # An odd number of lines keeps the fields out of each other's places in the cache.
         job.stride = whole_lines(job.packs[count].slots) | LINE
         job.state = self.aligned(FIELDS * job.stride, np.zeros)
         self.state = self.kept[len(self.kept) - 1].reshape(FIELDS, -1)[:, : job.packs[count].slots]
-        job.scratch_size = 4 * job.longest + job.largest + job.square
-        job.scratch_size += 2 * BATCH * whole_lines(self.widest_border)
+        job.scratch_size = 4 * job.longest + job.largest + (2 * BATCH + 1 + <int64_t>job.widest) * job.widest
+        job.scratch_size += (1 + <int64_t>job.widest_in_lanes * LANES) * job.widest_in_lanes
         job.scratch = self.aligned(self.threads * job.scratch_size, np.zeros)
         job.messages = self.aligned(self.parts * job.message_size, np.zeros)
         self.out = self.kept[len(self.kept) - 1][: job.message_size]
@@ -202,7 +212,7 @@ cdef class Shard:
     cdef run(self, Task task, const double[::1] given):
         cdef Job* job = &self.job
         cdef int part, threads
-        cdef int64_t k, length
+        cdef int64_t length
         cdef const double* message
         job.task, job.given = task, NULL
         if given is not None:
@@ -211,15 +221,14 @@ cdef class Shard:
             threads, length = team(self.threads), message_length(job)
             if threads == 1:
                 for part in range(self.parts):
-                    run_best(job, part, 0)
+                    run_part(job, part, 0)
             else:
                 for part in prange(self.parts, schedule="dynamic", num_threads=threads):
-                    run_best(job, part, threadid())
+                    run_part(job, part, threadid())
             for part in range(1, self.parts):
                 message = job.messages + part * job.message_size
                 merge_figures(job.messages, message, 1)
-                for k in range(FIGURES, length):
-                    job.messages[k] += message[k]
+                add_to(job.messages + FIGURES, 1, message + FIGURES, length - FIGURES)
             if job.is_master and task == FACTOR:
                 merge_figures(job.messages, job.given, 1)
         return self.out[:length]
@@ -259,8 +268,9 @@ cdef class Shard:
         """Step, linearise, factor, and begin the predictor."""
         self.job.primal, self.job.dual = primal, dual
         self.job.regularisation, self.job.noise = regularisation, noise
+        self.job.predictor, self.job.refine = True, False
         message = self.run(FACTOR, given)
-        self.job.aim, self.job.predictor, self.job.refine = Aim(0, 0), True, False
+        self.job.aim = Aim(0, 0)
         return message
 
     def aim(self, given, double target, double correction, bint refine):

@@ -2,6 +2,8 @@ from typing import Any
 
 from .._core.types import Vector
 
+BUILDS: list[str]
+WIDTH: int
 LAYOUT: dict[str, int]
 
 class Shard:

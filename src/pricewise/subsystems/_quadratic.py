@@ -3,6 +3,7 @@
 import math
 import sys
 from collections.abc import Hashable, Iterable
+from functools import lru_cache
 from numbers import Real
 from typing import Any
 
@@ -168,6 +169,16 @@ def _unpacked(matrix: Rows) -> Any:
     return matrix.csr().toarray() if 1.5 * len(matrix.data) >= math.prod(matrix.shape) else matrix.csr()
 
 
+def _full(matrix: Vector) -> Rows:
+    """A dense matrix with its zeros stored, so that all of one shape have one pattern."""
+    return Rows(*_full_pattern(*matrix.shape), matrix.ravel().copy(), matrix.shape)
+
+
+@lru_cache(16)
+def _full_pattern(rows: int, columns: int) -> tuple[Any, Any]:
+    return np.arange(rows + 1, dtype=np.int32) * columns, np.tile(np.arange(columns, dtype=np.int32), rows)
+
+
 def _with_column(matrix: Any, value: float) -> Rows:
     """A CSR matrix and one more column, full of `value`."""
     (rows, columns), ends = matrix.shape, matrix.indptr[1:]
@@ -239,7 +250,7 @@ def _hessian(given: Any, n: int, names: Names) -> tuple[Rows | None, Rows | None
     if dominant:
         return P, None
     if (n <= _DENSE_CHECK or 8 * len(P.data) >= n * n) and (root := intake.square_root(*P[:3])) is not None:
-        return P, finite_rows("P", root) if root.size <= _SMALL_ROOT * len(P.data) else None
+        return P, _full(root) if root.size <= _SMALL_ROOT * len(P.data) else None
     whole = _unpacked(P)
     identity = sp.eye_array(n) if sp.issparse(whole) else np.eye(n)
     if not definite(whole + _ROUNDING * np.abs(P.data).max() * identity, 0.0):

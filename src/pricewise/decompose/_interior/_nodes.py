@@ -4,15 +4,17 @@ Both are sets of nodes, each a variable or a row with bounds. The master's varia
 its rows are the resources. A pin is a row of its own block, which ties its variable to the net's value.
 """
 
+import importlib
 import math
 from typing import Any
 
 import numpy as np
 
 from ..._core.types import Mask, Vector
-from ..._kernels.components import Components, padded_count, split_diagonal
+from ..._kernels.cliques import schur_pattern
+from ..._kernels.components import Components, split_diagonal
 from ..._kernels.ordering import analyse
-from ..._kernels.shard import LAYOUT, Shard
+from ..._kernels.shard import BUILDS, LAYOUT, Shard
 from ..._kernels.start import Start
 from ._goals import Goal, Program, Share, program
 
@@ -20,6 +22,10 @@ _POINT, _SCALE, _COST, _CURVATURE, _LOWER = (
     LAYOUT[k] for k in ("point", "scale", "cost", "curvature", "bound")
 )
 _UPPER = _LOWER + 1
+# The master's variables and rows are each padded to whole vectors, on any processor of a cluster.
+_MOST_LANES = 8
+
+kernels: Any = importlib.import_module(f"pricewise._kernels.{BUILDS[0]}")
 
 
 class _Nodes:
@@ -63,11 +69,11 @@ class Blocks(_Nodes):
         first_pin = n + len(own.low)
         curvature, below = (None, None) if own.P is None else split_diagonal(*own.P[:3])
         sets = _edges(own, below, share, pins, coupled=goal is not Goal.EXCESS_ALONE)
-        layout = Components(sets, n, first_pin + pins + own.root.shape[0], share.master_size)
-        self.schur, slots = layout.schur_pattern(), layout.slots.astype(np.intp)
+        layout = Components(sets, n, first_pin + pins + own.root.shape[0], share.master_size, kernels.WIDTH)
+        self.schur, slots = schur_pattern(*layout.cliques, share.master_size), layout.slots.astype(np.intp)
         plans = analyse(layout.patterns, layout.ends, threads)
         packs = layout.patterns, layout.ends, layout.packs, layout.values, layout.borders
-        shard = Shard(*packs, *plans, self.schur, share.master_size, threads)
+        shard = kernels.Shard(*packs, *plans, self.schur, share.master_size, threads)
         state, variables, rows = shard.state, slots[:n], slots[n:first_pin]
         state[_COST][variables], state[_LOWER][variables], state[_UPPER][variables] = own.q, own.lb, own.ub
         state[_LOWER][rows], state[_UPPER][rows] = own.low, own.high
@@ -110,7 +116,8 @@ def _edges(own: Program, below: Any, share: Share, pins: int, coupled: bool) -> 
 
 def master_layout(nets: int, resources: int) -> tuple[int, int]:
     """The master's node for the first resource, and its number of nodes, some of which are idle."""
-    return padded_count(nets), padded_count(nets) + padded_count(resources or not nets)
+    first = nets + -nets % _MOST_LANES
+    return first, max(first + resources + -resources % _MOST_LANES, _MOST_LANES)
 
 
 class Master(_Nodes):
@@ -128,7 +135,7 @@ class Master(_Nodes):
         ends[:, 0], ends[:, 1] = nodes.repeat(starts[1:] - starts[:-1]), columns
         pattern = np.array([[first, size, size, 1, 0, len(ends)]], np.int32)
         packs = np.array([[0, 0, 0, 0], [0, size, 0, 0]], np.int64)
-        shard = Shard(pattern, ends, packs, np.empty(0), columns, *analyse(pattern, ends, 1), None, size, 1)
+        shard = kernels.Shard(pattern, ends, packs, np.empty(0), columns, *analyse(pattern, ends, 1), None, size, 1)
         state, self._nets, self._resources = shard.state, slice(nets), slice(first, first + len(most))
         state[_LOWER, :nets], state[_UPPER, :nets] = -math.inf, math.inf
         state[_LOWER, self._resources], state[_UPPER, self._resources] = least, most

@@ -1,0 +1,15 @@
+from libc.stdint cimport int32_t
+from libc.stdlib cimport qsort
+
+
+cdef inline int compare(const void* a, const void* b) noexcept nogil:
+    return (<const int32_t*>a)[0] - (<const int32_t*>b)[0]
+
+
+cdef inline void sort(int32_t* items, Py_ssize_t size) noexcept nogil:
+    """Sort indices that are often in order already."""
+    cdef Py_ssize_t k
+    for k in range(1, size):
+        if items[k] < items[k - 1]:
+            qsort(items, size, sizeof(int32_t), compare)
+            return

@@ -1,0 +1,3 @@
+from typing import Any
+
+def schur_pattern(nodes: Any, first: Any, order: Any, size: int) -> tuple[Any, Any]: ...
