@@ -5,7 +5,6 @@ import math
 import threading
 import time
 from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import closing
 from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple, TypeAlias
@@ -18,12 +17,15 @@ from .._core.names import as_list, name_text, printable
 from .._core.result import Status
 from .._core.threads import kernel_threads
 from .._core.types import Indices, Table, Vector
+from ._cores import on_cores
 from ._model import Model
 from ._network import Network
 from ._result import RoutingResult
 from ._tables import link_keys
 
 _GOALS = ("solve", "least_load", "max_min")
+# Seconds of solving that repay the start of another Python.
+_WORTH_A_PROCESS = 1.0
 
 
 class Effect(NamedTuple):
@@ -125,7 +127,7 @@ def fail_each(
     unchanged = _effect(intact)
     effects = [Effect(Status.STOPPED) if k in busy else unchanged for k in range(len(groups))]
     if cluster is None:
-        solved = _in_threads(study, busy, deadline, kernel_threads(options.get("threads")))
+        solved = _here(study, busy, deadline, kernel_threads(options.get("threads")))
     else:
         solved = cluster.effects(study, busy, deadline)
     names = as_list(link_keys(network)["link"])
@@ -180,19 +182,14 @@ def _chosen(network: Network, links: Iterable[Any]) -> list[Indices]:
     return list(groups.values())
 
 
-def _in_threads(study: Study, groups: dict[int, Indices], deadline: float, threads: int) -> Effects:
-    stop = threading.Event()
-
-    def solve(k: int) -> tuple[int, Effect]:
-        return k, study.effect(groups[k], deadline - time.perf_counter(), stop)
-
-    with ThreadPoolExecutor(threads, "pricewise-failures") as pool:
-        try:
-            for future in as_completed([pool.submit(solve, k) for k in groups]):
-                yield future.result()
-        finally:
-            stop.set()
-            pool.shutdown(cancel_futures=True)
+def _here(study: Study, groups: dict[int, Indices], deadline: float, cores: int) -> Effects:
+    network = study.intact._network
+    # A user's functions may depend on this process's state.
+    custom = any(terms is not None and terms.custom for terms in (network.costs, network.utility))
+    apart = not custom and study.intact.seconds * len(groups) > _WORTH_A_PROCESS
+    return on_cores(
+        study.effect, groups, lambda k: (groups[k], deadline - time.perf_counter()), cores, apart=apart
+    )
 
 
 def _effect(result: RoutingResult) -> Effect:
