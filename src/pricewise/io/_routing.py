@@ -76,8 +76,8 @@ def read_tntp(
             raise InputError(
                 file.origin, "is not a TNTP file, which starts with lines such as <NUMBER OF ZONES> 24"
             )
-    weights = {"toll_weight": toll_weight, "distance_weight": distance_weight}
-    return read_plan(*files, **weights, system_optimum=system_optimum).problem
+    weights: dict[str, Any] = {"toll_weight": toll_weight, "distance_weight": distance_weight}
+    return read_plan(files[0], files[1], **weights, system_optimum=system_optimum).problem
 
 
 def read_routing(network: Network | TableLike, demands: TableLike = None, **options: Any) -> Routing:
@@ -236,13 +236,13 @@ def _data_terms(network: Network, goal: str, alpha: float | None, weight: Any) -
 def _routing(
     network: Network, demands: Demands, scale: float, paths: int | None, terms: dict[str, Any]
 ) -> Routing:
-    ends = map(Positions, (network.tail, network.head, demands.source, demands.target))
-    names = {
+    tail, head, source, target = map(Positions, (network.tail, network.head, demands.source, demands.target))
+    names: dict[str, Any] = {
         "node_names": network.node_names,
         "link_names": network.link_names,
         "demand_names": demands.names,
     }
-    problem = Routing(*ends, scale * demands.amount, paths=paths, **names, **terms)
+    problem = Routing(tail, head, source, target, scale * demands.amount, paths=paths, **names, **terms)
     if (own := demands.routes) is None:
         return problem
     found = problem._network.paths

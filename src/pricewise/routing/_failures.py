@@ -171,7 +171,7 @@ def _chosen(network: Network, links: Iterable[Any]) -> list[Indices]:
     if isinstance(links, np.ndarray) and links.dtype == bool:
         links = selection("links", links, len(network.capacity), "link")
     both = {link: group.tolist() for group in two_way_links(network) for link in group.tolist()}
-    groups = {}
+    groups: dict[frozenset[int], Indices] = {}
     for item in links:
         together = list(item) if isinstance(item, list | set | np.ndarray) else [item]
         if not together:
@@ -246,4 +246,5 @@ def _is_linear(network: Network) -> bool:
 
 def _rounded(values: Vector, scale: float) -> Vector:
     """Failures that differ only by the solves' errors keep the order of their links."""
-    return np.round(values / (max(abs(scale), np.nanmax(np.abs(values), initial=0)) or 1), 7)
+    size: float = max(abs(scale), np.abs(values[np.isfinite(values)]).max(initial=0)) or 1
+    return (values / size).round(7)
