@@ -297,6 +297,10 @@ class Coupling:
         kernels.total(self.port_row, ports[~self.is_pin], out)
         return out
 
+    def even_shares(self) -> Vector:
+        """For each port, the size of an even share of its resource's limit; 0 for a pin."""
+        return np.abs(self.primal.project(np.zeros(self.primal.size)))[self.primal.index]
+
     def nearest_amounts(self, ports: Vector) -> Vector:
         """The primal point nearest to the ports' values: nets averaged, and each excess shared evenly."""
         return self.primal.project(np.r_[self.net_average(ports), ports[~self.is_pin]])

@@ -94,24 +94,22 @@ class Judge:
     def see_solution(self, x: Vector, multipliers: Vector, prices: Vector) -> tuple[bool, bool]:
         """Judge packed blocks all at once. Returns whether there was a feasible point, and a bound."""
         self.see_prices(prices)
-        for point, feasible, bound, proving in self._whole.solutions(x, multipliers, prices):
-            self.see_bound(bound, proving)
-            if feasible:
-                self._keep(point, np.zeros(len(prices)))
-            if self.best is None or feasible:
-                self.last = point
-            if not self._straddles_zero(point, bound):
-                break
+        candidates = self._whole.solutions(x, multipliers, prices)
+        point, feasible, bound, proving = next(candidates)
+        self.last = point if feasible or self.best is None else self.last
+        self._see_candidate(point, feasible, bound, proving)
+        cost = float(point.costs.sum())
+        # Near the end, a gap that is still as large as the cost means that both may be on their way to zero.
+        if math.isfinite(bound) and abs(cost - bound) >= max(abs(cost), abs(bound)) / 2:
+            for candidate in candidates:
+                if self.gap() > self.tol:
+                    self._see_candidate(*candidate)
         return feasible, bound > -math.inf
 
-    def _straddles_zero(self, point: Point, bound: float) -> bool:
-        cost = float(point.costs.sum())
-        return (
-            self.gap() > self.tol
-            and math.isfinite(bound)
-            and bound <= abs(cost) / 2
-            and -abs(bound) / 2 <= cost
-        )
+    def _see_candidate(self, point: Point, feasible: bool, bound: float, prices: Vector) -> None:
+        self.see_bound(bound, prices)
+        if feasible:
+            self._keep(point, np.zeros(len(prices)))
 
     def see_farkas(self, multipliers: Vector, prices: Vector) -> bool:
         """Whether these multipliers of packed blocks prove that there is no feasible point."""

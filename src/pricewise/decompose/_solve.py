@@ -127,4 +127,6 @@ class Solve:
             self._model.subsystems, coupling.uses, pins, equal, strict=True
         ):
             agents.append(Agent(subsystem, use, own, use.shape[0] == use.shape[1] and bool(is_pin.all())))
+        for agent, amounts in zip(agents, coupling.per_port(coupling.even_shares()), strict=True):
+            agent.expect(amounts)
         return agents

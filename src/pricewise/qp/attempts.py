@@ -44,14 +44,20 @@ class Attempts:
     def run(self, asked: Question, meant: Question) -> Iterator[Checked | str]:
         """Each attempt's answer to `asked`, checked against `meant`, or its guess at why there is none."""
         kept = self.scaling, self._solvers
-        for _ in range(_TRIES):
+        for turn in range(_TRIES):
             latest = None
             for kind in self._kinds:
                 for found in self._with_caps(kind, asked, meant):
                     latest = latest if isinstance(found, str) else found
                     yield found
-            self.scaling, self._solvers = self._other_units(asked, latest), {}
+            # A solver that is far from feasible has said less about the units than the caller may have.
+            lost = turn == 0 and (latest is None or latest.violation > 1 or latest.gap > latest.size)
+            self.use((self.scaling.suggested() if lost else None) or self._other_units(asked, latest))
         self.scaling, self._solvers = kept
+
+    def use(self, scaling: Scaling) -> None:
+        """Start from these units next time."""
+        self.scaling, self._solvers = scaling, {}
 
     def is_good(self, found: Checked, question: Question) -> bool:
         """Whether an answer is feasible, and as nearly optimal as any is likely to be."""
@@ -145,6 +151,11 @@ class Attempts:
         """Units from a solver's point; or without one, from the farthest limit."""
         scaling, program = self.scaling, self.scaling.program
         if latest is not None and np.isfinite(latest.x).all():
-            return scaling.at(latest.x)
+            # Outside the cones, a solver's hidden variables may be anything.
+            return (
+                scaling.at(latest.x).fitted()
+                if latest.violation > 1 and program.cones
+                else scaling.at(latest.x)
+            )
         ends = np.concatenate([*scaling.ends(question.low, question.high), program.lb, program.ub])
         return scaling.at(scaling.columns * (finite_or_zero(ends).max() or 1.0))

@@ -35,7 +35,7 @@ def recession(program: Program, reach: Vector) -> Program:
         flat = np.zeros(len(program.lb))
         rows, low, high = stack([rows, program.P]), np.r_[low, flat], np.r_[high, flat]
     lb, ub = np.maximum(_through_zero(program.lb), -reach), np.minimum(_through_zero(program.ub), reach)
-    return Program(None, rows, low, high, lb, ub, program.cones)
+    return Program(None, rows, low, high, lb, ub, program.cones, shown=program.shown)
 
 
 def _through_zero(ends: Vector) -> Vector:

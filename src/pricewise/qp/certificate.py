@@ -60,14 +60,17 @@ class Certificate:
 
     def meet(self, low: Vector, high: Vector, x: Vector) -> float:
         """Move x into its bounds, and return the worst row's excess as a multiple of what is allowed."""
-        if self._cones is not None and len(broken := self._broken_cones(high, x)):
-            # As with any row, terms that are all rounding error are tried at zero.
-            rows, rounded = self._program.rows, x.copy()
+        if self._cones is None:
+            return self.conditions.meet(low, high, x)
+        # As with any row, a cone's terms that are all rounding error are tried at zero.
+        rows, rounded = self._program.rows, x.copy()
+        for _ in range(2):
+            violation = self.conditions.meet(low, high, rounded)
+            if not len(broken := self._broken_cones(high, rounded)):
+                x[:] = rounded
+                return violation
             rounded[rows.indices[np.isin(row_of(rows), broken)]] = 0
-            if self.conditions.meet(low, high, rounded) > 1 or len(self._broken_cones(high, rounded)):
-                return math.inf
-            x[:] = rounded
-        return self.conditions.meet(low, high, x)
+        return math.inf
 
     def check(self, question: Question, x: Vector, multipliers: Vector) -> Checked:
         """What x and the multipliers prove. They are not changed."""
@@ -90,16 +93,18 @@ class Certificate:
 
     def _with_cones(self, cones: Cones, question: Question, x: Vector, multipliers: Vector) -> Checked:
         violation = self.meet(question.low, question.high, x)
+        x = np.clip(x, self._program.lb, self._program.ub)
+        value, size = self.conditions.objectives(self._whole[0], *question[:2], x)[:, 0].tolist()
         while True:
-            figures = self.check_blocks(*self._whole, question, x, multipliers)[0].tolist()
+            bound, owed = self.conditions.bound(*question, x, multipliers)
             outside = cones.broken(multipliers, _DUAL_CONES * np.abs(multipliers), dual=True)
             if not multipliers[outside].any():
-                return Checked(x, multipliers, violation, *figures[1:])
+                return Checked(x, multipliers, violation, value, size, bound, owed)
             multipliers[outside] = 0
 
     def _broken_cones(self, high: Vector, x: Vector) -> Indices:
         assert self._cones is not None
-        values, terms = times(self._program.rows, np.clip(x, self._program.lb, self._program.ub))
+        values, terms = times(self._program.rows, x)
         return self._cones.broken(high - values, OWN_ROWS * (terms + np.abs(high)))
 
 

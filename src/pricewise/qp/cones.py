@@ -1,6 +1,7 @@
 """What the certificate and the scaling need to know of each kind of cone.
 
-Neighbouring cones of one kind are handled together, as an array with a line for each.
+Neighbouring cones of one kind are handled together, as an array with a line for each. A kind has an
+`inward` direction, and a `law`: weights under which the logarithms of its rows' sizes sum to about zero.
 """
 
 import itertools
@@ -20,6 +21,7 @@ class _SecondOrder:
 
     def __init__(self, cone: Cone) -> None:
         self.inward = (np.arange(cone.size) < 2).astype(np.float64)
+        self.law = np.where(self.inward, 0.5, -1 / max(cone.size - 2, 1)) * (cone.size > 2)
 
     def holds(self, s: Vector, give: Vector) -> Mask:
         rest = np.maximum(np.abs(s) - give, 0)[:, 2:]
@@ -44,7 +46,7 @@ class _Semidefinite:
     def __init__(self, cone: Cone) -> None:
         self._i, self._j = np.tril_indices(cone.arguments[0])
         self._diagonal = self._i == self._j
-        self.inward = self._diagonal.astype(np.float64)
+        self.inward, self.law = self._diagonal.astype(np.float64), np.zeros(cone.size)
 
     def holds(self, s: Vector, give: Vector) -> Mask:
         matrices = np.zeros((len(s), self._i[-1] + 1, self._i[-1] + 1))
@@ -66,7 +68,7 @@ class _Exponential:
     """b exp(a / b) <= c."""
 
     def __init__(self, cone: Cone) -> None:
-        self.inward = np.array([-1.0, 1.0, 1.0])
+        self.inward, self.law = np.array([-1.0, 1.0, 1.0]), np.array([1.0, -1.0, 0.0])
 
     def holds(self, s: Vector, give: Vector) -> Mask:
         a, b, c = (s + give * self.inward).T
@@ -88,7 +90,7 @@ class _Power:
     def __init__(self, cone: Cone) -> None:
         first = cone.arguments[0]
         self._powers = np.array(first if np.ndim(first) else [first, 1 - first])
-        self.inward = np.r_[np.ones(len(self._powers)), 0.0]
+        self.inward, self.law = np.r_[np.ones(len(self._powers)), 0.0], np.r_[self._powers, -1.0]
 
     def holds(self, s: Vector, give: Vector) -> Mask:
         return ((s + give)[:, :-1] ** self._powers).prod(axis=1) + give[:, -1] >= np.abs(s[:, -1])
@@ -128,6 +130,14 @@ class Cones:
     def inward(self) -> Vector:
         """A direction into the interior of every cone."""
         return np.concatenate([np.tile(kind.inward, len(rows)) for kind, rows in self._groups])
+
+    def laws(self, height: int) -> Any:
+        """Each cone's law, as a row over a program's rows."""
+        matrix = sp.block_diag(
+            [sp.kron(sp.eye_array(len(rows)), kind.law[None]) for kind, rows in self._groups]
+        )
+        matrix.resize(matrix.shape[0], height)
+        return matrix
 
     def balance(self, matrix: Any, ends: Vector) -> Any:
         """A matrix that maps each cone onto Clarabel's, and brings its rows and ends near 1."""

@@ -114,7 +114,10 @@ class _Prover:
                 if doubt != "exhausted" or not all(map(np.array_equal, asked, question)):
                     best = _best(self.attempts, asked, question, best)[0]
         if best is None or best.bound == -math.inf:
-            best = (self._with_give if self.program.moving else self._in_a_box)(question)
+            if self.program.moving:
+                best = self._with_give(question)
+            elif self.program.cones:
+                best = self._in_a_box(question)
         if best is None:
             raise Unsolved("no solver's answer passed the check")
         return best
@@ -209,13 +212,17 @@ class _Prover:
         """A cost like -log x falls without end along no ray. A far point says so too, with no bound."""
         program = self.program
         self._box = min(_BOX_GROWTH * self._box, _LARGEST_BOX)
+        start = self.attempts.scaling.suggested() or Scaling(program, self._units)
         for box in (self._box, _BOX_GROWTH):
-            reach = box * self._units
+            reach = box * start.columns
+            reach[len(reach) if program.shown is None else program.shown :] = math.inf
             boxed = replace(
                 program, lb=np.clip(-reach, program.lb, program.ub), ub=np.clip(reach, program.lb, program.ub)
             )
-            if found := _best(Attempts(boxed, Scaling(boxed, self._units)), question, question)[0]:
+            attempts = Attempts(boxed, Scaling(boxed, box * start.columns).fitted())
+            if found := _best(attempts, question, question)[0]:
                 self._boxed = question.q
+                self.attempts.use(Scaling(program, attempts.scaling.at(found.x).columns))
                 return found._replace(bound=-math.inf)
         return None
 

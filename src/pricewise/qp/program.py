@@ -43,7 +43,9 @@ class Program:
     """Minimise ½ xᵀPx + q·x subject to low <= rows @ x <= high and lb <= x <= ub.
 
     `P` is None if zero. Each solve gives its own q, and may move the ends of the last `moving` rows.
-    The `cones` hold ``high - rows @ x`` for the first rows, whose `low` is -inf.
+    The `cones` hold ``high - rows @ x`` for the first rows, whose `low` is -inf. The variables from
+    `shown` on are not the user's, but stand for expressions in those. `likely` has a size for each variable
+    that something outside the program suggests, or 0.
     """
 
     P: Rows | None
@@ -54,6 +56,8 @@ class Program:
     ub: Vector
     cones: tuple[Cone, ...] = ()
     moving: int = 0
+    shown: int | None = None
+    likely: Vector | None = None
 
     @cached_property
     def cone_rows(self) -> int:

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from .._core.types import Indices, Mask, Vector
 from .._kernels.equilibration import balance
 from .cones import Cones
-from .program import Program, as_rows, finite_or_zero, largest, scaled
+from .program import Program, as_rows, finite_or_zero, largest, row_of, scaled
 
 # People write these where they mean no limit, so they say nothing of units until they are seen to bind.
 _HUGE_BOUND, _HUGE_END = 1e5, 1e9
@@ -18,6 +18,10 @@ _HUGE_BOUND, _HUGE_END = 1e5, 1e9
 _FAR = 5e5
 # A solver's x says little about a variable that it puts below this many units, or above the inverse.
 _RESOLVED = 1e-9
+# Units that differ by more than this many binary orders leave the cones' rows too unlike.
+_SPREAD = 8
+# Orders of magnitude need only this many iterations of a least-squares fit.
+_FITTING = 50
 
 
 class Scaling:
@@ -81,6 +85,32 @@ class Scaling:
         usual = min(float(np.median(ratios[resolved])), 1.0) if resolved.any() else math.sqrt(_RESOLVED)
         return Scaling(self._program, self.columns * np.where(resolved, ratios, usual))
 
+    def suggested(self) -> "Scaling | None":
+        """Units from the program's `likely` sizes, if it has any."""
+        if (likely := self._program.likely) is None or not likely.any():
+            return None
+        others = self.columns.copy()
+        others[: len(likely)][likely > 0] = likely[likely > 0]
+        return Scaling(self._program, others).fitted()
+
+    def fitted(self) -> "Scaling":
+        """Units for the hidden variables that suit those of the others, by least squares in logarithms.
+
+        Each term of a row should be of the row's size, and the sizes should obey the cones' laws.
+        """
+        from scipy.sparse.linalg import lsqr
+
+        program, logs = self._program, np.log2(self.columns)
+        (m, n), rows, ends = program.rows.shape, row_of(program.rows), finite_or_zero(program.high)
+        constant = np.flatnonzero((ends > 0) & (np.bincount(rows, minlength=m) == 0))
+        hidden, every_row = sp.eye_array(n, format="csr")[:, program.shown :], sp.eye_array(m, format="csr")
+        laws = Cones(program.cones).laws(m)
+        system = [[-hidden[program.rows.indices], every_row[rows]], [None, every_row[constant]], [None, laws]]
+        terms = np.log2(np.abs(program.rows.data)) + logs[program.rows.indices]
+        right = np.concatenate([terms, np.log2(ends[constant]), np.zeros(laws.shape[0])])
+        changes = lsqr(sp.block_array(system, format="csr"), right, iter_lim=_FITTING)[0]
+        return Scaling(program, np.exp2(logs + hidden @ changes[: hidden.shape[1]]))
+
 
 def equilibrate(program: Program, huge_ends: bool) -> Scaling:
     """Balance the matrix, and then size each connected part of it by the lower quartile of its ends."""
@@ -105,7 +135,8 @@ def equilibrate(program: Program, huge_ends: bool) -> Scaling:
     logs, sized = logs + shift[part], sized[part]
     if sized.any() and not sized.all():
         logs[~sized] += np.sort(logs[sized])[np.count_nonzero(sized) // 4]
-    return Scaling(program, np.exp2(logs))
+    scaling = Scaling(program, np.exp2(logs))
+    return scaling.fitted() if program.cones and np.ptp(logs) > _SPREAD else scaling
 
 
 def _lower_quartiles(values: Vector, groups: Indices, count: int) -> tuple[Vector, Mask]:

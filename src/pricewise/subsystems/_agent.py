@@ -49,6 +49,14 @@ class Agent:
         self._convex = isinstance(subsystem, ConvexSubsystem)
         self.heavy = self._convex and len(subsystem._data.rows.data) >= _HEAVY
 
+    def expect(self, amounts: Vector) -> None:
+        """A likely size for each port, or 0. Cones need it, since their own data may not show their units."""
+        if self._convex and self.subsystem._cones:
+            use, sizes = self._use, np.full(self._use.shape[1], math.inf)
+            each = np.repeat(np.where(amounts > 0, amounts, math.inf), np.diff(use.indptr))
+            np.minimum.at(sizes, use.indices, each / np.abs(use.data))
+            self.subsystem._expect(np.where(sizes < math.inf, sizes, 0.0))
+
     def can(self, question: str) -> bool:
         """Whether the subsystem can be asked this."""
         if question == "allocate":

@@ -34,6 +34,7 @@ class ConvexSubsystem:
 
     _relaxed = False  # whether a ray may ignore limits that are far off
     _stopped_short = False  # whether one has
+    _likely: Vector | None = None
     _last: tuple[Parametric, Checked] | None = None
 
     def __init__(self, block: Block, cones: tuple[Cone, ...] = ()) -> None:
@@ -94,6 +95,11 @@ class ConvexSubsystem:
             return None
         return self._sensitivity
 
+    def _expect(self, sizes: Vector) -> None:
+        """Before any question, say how large the public variables are likely to be; 0 if not known."""
+        self._likely = np.zeros(len(self._data.q))
+        self._likely[self._data.public] = sizes
+
     def _relax(self, relaxed: bool) -> None:
         """Say whether the next answer may be a ray that ignores limits that are far off."""
         self._relaxed, self._stopped_short = relaxed, False
@@ -108,7 +114,7 @@ class ConvexSubsystem:
     @cached_property
     def _program(self) -> Program:
         data = self._data
-        return Program(data.P, data.rows, data.low, data.high, data.lb, data.ub, self._cones)
+        return Program(data.P, data.rows, data.low, data.high, data.lb, data.ub, self._cones, shown=data.shown, likely=self._likely)
 
     @cached_property
     def _certificate(self) -> Certificate:
