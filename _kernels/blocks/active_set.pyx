@@ -345,9 +345,10 @@ cdef class Pivots:
 
 def solve_all(list solvers, const int64_t[::1] starts, const int64_t[::1] row_starts, const double[::1] q,
               const double[::1] low, const double[::1] high, double[::1] x, double[::1] multipliers):
-    """Solve the blocks of a block-diagonal program, each with its own `Pivots`. The caller checks them."""
+    """Solve the blocks of a block-diagonal program, each with its `Pivots`, unless that is None."""
     cdef Py_ssize_t k
     cdef Pivots solver
     for k in range(len(solvers)):
         solver = solvers[k]
-        solver._solve(q, low, high, x, multipliers, starts[k], row_starts[k])
+        if solver is not None:
+            solver._solve(q, low, high, x, multipliers, starts[k], row_starts[k])

@@ -7,6 +7,6 @@ class Pivots:
     def free_directions(self) -> Vector: ...
 
 def solve_all(
-    solvers: list[Pivots], starts: Indices, row_starts: Indices, q: Vector, low: Vector, high: Vector,
+    solvers: list[Pivots | None], starts: Indices, row_starts: Indices, q: Vector, low: Vector, high: Vector,
     x: Vector, multipliers: Vector,
 ) -> None: ...  # fmt: skip

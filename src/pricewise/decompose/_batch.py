@@ -18,10 +18,11 @@ class Round(NamedTuple):
     """A method of the subsystems, with its arguments end to end: over the publics, then over the ports."""
 
     question: str
-    prices: Vector | None = None
+    publics: Vector | None = None
     ports: tuple[Vector, ...] = ()
     sensitive: bool = False
     relaxed: bool = False
+    x: Sequence[Vector] | None = None  # the point to evaluate
 
 
 class Answers:
@@ -96,18 +97,14 @@ class PoolBatch:
         if not (waiting := answers.waiting).any():
             return
         vectors = [self._coupling.per_port(each) for each in asked.ports]
-        if asked.prices is not None:
-            vectors.insert(0, self._coupling.per_public(asked.prices))
-        self.run(
-            [
-                Request(asked.question, tuple(own), asked.sensitive, asked.relaxed) if wanted else None
-                for wanted, *own in zip(waiting.tolist(), *vectors, strict=True)
-            ],
-            answers,
-        )
-
-    def run(self, requests: Sequence[Request | None], answers: Answers) -> None:
-        """Enter the answers to these requests."""
+        if asked.publics is not None:
+            vectors.insert(0, self._coupling.per_public(asked.publics))
+        if asked.x is not None:
+            vectors.insert(0, list(asked.x))
+        requests = [
+            Request(asked.question, tuple(own), asked.sensitive, asked.relaxed) if wanted else None
+            for wanted, *own in zip(waiting.tolist(), *vectors, strict=True)
+        ]
         for i, outcome in enumerate(self._pool.run(requests)):
             if outcome is not None:
                 answers.enter(i, outcome.answer)

@@ -6,9 +6,9 @@ import numpy as np
 
 from .._core.checks import label
 from .._core.types import Names, Vector
-from ..subsystems._agent import Agent, Request
+from ..subsystems._agent import Agent
 from ..subsystems._protocol import Reply, SubsystemError, Unsolved
-from ._batch import Answers, Batch, PoolBatch, Round
+from ._batch import Answers, Batch, Round
 from ._coupling import Coupling
 from ._judge import Judge
 from ._point import Point
@@ -27,19 +27,19 @@ class Halt(Exception):
 
 
 class Rounds:
-    """Asks the subsystems, and counts the rounds. The `quick` batches come before the pool."""
+    """Asks the subsystems, and counts the rounds. Each batch answers what the earlier ones have left."""
 
     def __init__(
-        self, pool: PoolBatch, quick: Sequence[Batch], agents: Sequence[Agent], coupling: Coupling,
+        self, batches: Sequence[Batch], agents: Sequence[Agent], coupling: Coupling,
         judge: Judge, names: Names, count: int = 0,
     ) -> None:  # fmt: skip
-        self._pool, self._batches, self._agents, self._names = pool, [*quick, pool], agents, names
+        self._batches, self._agents, self._names = batches, agents, names
         self.coupling, self.judge = coupling, judge
         self.count = count
         self.stopped_short = False  # whether a ray has ignored a limit that is far off
         self._relaxed = False
         self._feasible = np.zeros(len(agents), bool)
-        self._able: dict[str, bool] = {}
+        self._unable: dict[str, list[int]] = {}
 
     def ignore_far_limits(self, relaxed: bool) -> None:
         """Whether built-in subsystems should answer with a ray where only a far limit stops them."""
@@ -47,9 +47,12 @@ class Rounds:
 
     def all_can(self, question: str) -> bool:
         """Whether every subsystem can be asked this."""
-        if question not in self._able:
-            self._able[question] = all(agent.can(question) for agent in self._agents)
-        return self._able[question]
+        return not self._lacking(question)
+
+    def _lacking(self, question: str) -> list[int]:
+        if question not in self._unable:
+            self._unable[question] = [i for i, agent in enumerate(self._agents) if not agent.can(question)]
+        return self._unable[question]
 
     def ask(
         self, question: str, port_prices: Vector | None, *ports: Vector, sensitive: bool = False
@@ -104,14 +107,12 @@ class Rounds:
 
         The others keep the costs given. This solves nothing, and is not a round.
         """
-        answers, requests = Answers(self.coupling), []
-        parts = zip(self._agents, point.x, self.coupling.per_public(point.public), strict=True)
-        for i, (agent, x, y) in enumerate(parts):
-            requests.append(Request("evaluate", (x, y)) if agent.can("evaluate") else None)
-            if requests[-1] is None:
-                answers.enter(i, Reply(x, y, point.costs[i], scale=point.scales[i]))
-        if any(requests):
-            self._pool.run(requests, answers)
+        answers, offsets = Answers(self.coupling), self.coupling.offsets
+        for i in self._lacking("evaluate"):
+            y = point.public[offsets[i] : offsets[i + 1]]
+            answers.enter(i, Reply(point.x[i], y, point.costs[i], scale=point.scales[i]))
+        for batch in self._batches:
+            batch.answer(Round("evaluate", point.public, x=point.x), answers)
         self._raise_errors(answers)
         return answers.point() if answers.replied.all() else None
 

@@ -14,7 +14,8 @@ from .._core.types import Names
 from ..subsystems._agent import Agent
 from ..subsystems._packed import Packed, pack
 from ..subsystems._pool import Pool, local_pool
-from ._batch import PoolBatch
+from ._batch import Batch, PoolBatch
+from ._compiled import CompiledBatch
 from ._coupling import Coupling
 from ._diagnosis import check_unused_resources
 from ._engine import Engine, Options
@@ -105,8 +106,12 @@ class Solve:
         with ExitStack() as stack:
             if threads > 1 or all(agent.built_in for agent in agents):
                 stack.enter_context(one_blas_thread())
-            pool = PoolBatch(stack.enter_context(closing(self._pool(threads))), self._coupling)
-            rounds = Rounds(pool, [], agents, self._coupling, self._judge, self._model.names, self._count)
+            batches: list[Batch] = [
+                PoolBatch(stack.enter_context(closing(self._pool(threads))), self._coupling)
+            ]
+            if self._client is None and (members := [i for i, agent in enumerate(agents) if agent.batched]):
+                batches.insert(0, CompiledBatch(members, agents, self._coupling))
+            rounds = Rounds(batches, agents, self._coupling, self._judge, self._model.names, self._count)
             engine = self._engine = Engine(rounds, self._driver, phases, options)
             for figures in engine.steps():
                 self.side, self.methods[engine.phase.method] = engine.phase.side, None

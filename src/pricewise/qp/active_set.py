@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._core.types import Vector
+from .._core.types import Indices, Vector
 from .._kernels.active_set import Pivots
 from .program import Program, Solution, dense
 
@@ -16,14 +16,11 @@ _GUESSES = ("infeasible", "unbounded", "failed")
 class Factors:
     """A metric P + W with its active set, over rows that may grow in number."""
 
-    def __init__(
-        self, P: Vector, W: Vector | None, lb: Vector, ub: Vector, units: Vector | float = 1.0
-    ) -> None:
-        """P and W are over x / `units`; all else is over x."""
+    def __init__(self, P: Vector, W: Vector | None, lb: Vector, ub: Vector) -> None:
         from scipy.linalg.lapack import dtrtri
 
         inverse = dtrtri(np.linalg.cholesky(P if W is None else P + W).T)[0].T
-        self._to_v = np.ascontiguousarray(inverse * units)
+        self._to_v = np.ascontiguousarray(inverse)
         proximal = None if W is None else np.ascontiguousarray(inverse @ W @ inverse.T)
         bounded = np.flatnonzero(np.isfinite(lb) | np.isfinite(ub)).astype(np.int64)
         self.pivots = Pivots(self._to_v, proximal, bounded, lb[bounded], ub[bounded])
@@ -44,6 +41,11 @@ class Factors:
         status = self.pivots.solve(q, low, high, x, multipliers)
         return _GUESSES[status - 1] if status else (x, multipliers)
 
+    def sensitivity(self, chosen: Indices, units: Vector) -> Vector:
+        """dx/dq at the last answer, among the `chosen` variables, for an x that is `units` times this one."""
+        free = self.pivots.free_directions()[:, chosen] * units[chosen]
+        return -(free.T @ free)
+
 
 def lent_curvature(program: Program, scale: float) -> Vector | None:
     """A W that makes P + W definite; None if P is. `scale` is the size of the costs."""
@@ -53,26 +55,29 @@ def lent_curvature(program: Program, scale: float) -> Vector | None:
 
 
 class ActiveSet:
-    """A dense quadratic program, which may be singular."""
+    """A dense program, which may be singular or even linear."""
 
     def __init__(self, program: Program) -> None:
         self._program, self._scale = program, 0.0
         self.factors: Factors | None = None
 
-    def solve(self, q: Vector, low: Vector, high: Vector, scale: float) -> Solution:
-        program = self._program
+    def prepare(self, scale: float) -> Factors | None:
+        """The factors for costs of this size; None if there are none."""
+        program, n = self._program, len(self._program.lb)
         drifted = program.completion is None and not self._scale / _DRIFT < scale < self._scale * _DRIFT
         if self.factors is None or drifted:
-            assert program.P is not None
+            P = np.zeros((n, n)) if program.P is None else dense(program.P)
             try:
-                self.factors = Factors(
-                    dense(program.P), lent_curvature(program, scale), program.lb, program.ub
-                )
+                self.factors = Factors(P, lent_curvature(program, scale), program.lb, program.ub)
             except np.linalg.LinAlgError:
-                return "failed"
+                return None
             self.factors.add_rows(dense(program.rows))
             self._scale = scale
-        return self.factors.solve(q, low, high)
+        return self.factors
+
+    def solve(self, q: Vector, low: Vector, high: Vector, scale: float) -> Solution:
+        factors = self.prepare(scale)
+        return "failed" if factors is None else factors.solve(q, low, high)
 
 
 def _normalised(rows: Vector) -> tuple[Vector, Vector]:

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from .._core.types import Vector
-from .active_set import ActiveSet
-from .certificate import COUPLING_ROWS, Certificate, Checked
+from .active_set import ActiveSet, Factors
+from .certificate import COUPLING_ROWS, Certificate, Checked, tolerances
 from .highs import Highs
 from .interior import Clarabel, Piqp
 from .program import Program, Question, finite_or_zero, times
@@ -28,6 +28,20 @@ _AT_BOUND = 1e-8
 _TRIES = 4
 # A moving row whose own terms vanish is measured against the others', up to this many of its units.
 _SMALL_AMOUNT = 1e-2
+# Up to this many variables, a linear program pivots faster in dense factors than HiGHS can be called.
+_SMALL_LINEAR = 60
+
+
+def pivots_first(program: Program) -> bool:
+    """Whether the active-set kernel is the first solver to try."""
+    return (
+        not program.cones and program.is_dense and (program.P is not None or len(program.lb) <= _SMALL_LINEAR)
+    )
+
+
+def accurate(gap: Any, value: Any, size: Any, reach: Any) -> Any:
+    """Whether a gap is small beside the value, or beside its terms for an x that is `reach` units out."""
+    return (gap <= ACCURATE * abs(value)) | ((gap <= ACCURATE * size) & (reach < _RUNAWAY))
 
 
 class Attempts:
@@ -55,6 +69,16 @@ class Attempts:
             self.use((self.scaling.suggested() if lost else None) or self._other_units(asked, latest))
         self.scaling, self._solvers = kept
 
+    def factors(self, q: Vector) -> Factors | None:
+        """The active-set kernel's factors for costs like these, for a caller that pivots on many programs."""
+        program = self.scaling.program
+        return self._solver(ActiveSet, program.low, program.high).prepare(
+            self._scale(q * self.scaling.columns)
+        )
+
+    def _scale(self, costs: Vector) -> float:
+        return float(np.abs(costs).max()) or float(self.scaling.program.diagonal.max()) or 1.0
+
     def use(self, scaling: Scaling) -> None:
         """Start from these units next time."""
         self.scaling, self._solvers = scaling, {}
@@ -63,9 +87,7 @@ class Attempts:
         """Whether an answer is feasible, and as nearly optimal as any is likely to be."""
         if found.violation > 1 or self.missed(found, question) > 1:
             return False
-        if found.gap <= ACCURATE * abs(found.value):
-            return True
-        if found.gap <= ACCURATE * found.size and np.abs(found.x / self.scaling.columns).max() < _RUNAWAY:
+        if accurate(found.gap, found.value, found.size, np.abs(found.x / self.scaling.columns).max()):
             return True
         costs = np.concatenate([question.q_terms * self.scaling.columns, self.scaling.program.diagonal])
         return found.gap <= _NEGLIGIBLE * costs[costs > 0].min(initial=math.inf) < math.inf or found.gap == 0
@@ -95,15 +117,16 @@ class Attempts:
 
     @cached_property
     def _lenient(self) -> Certificate:
-        return Certificate(self.program, math.inf)
+        return Certificate(self.program, tolerances(self.program, math.inf))
 
     @cached_property
     def _kinds(self) -> tuple[type, ...]:
         if self.program.cones:
             return (Clarabel,)
+        first = (ActiveSet,) if pivots_first(self.program) else ()
         if self.program.P is None:
-            return Highs, Clarabel
-        return (ActiveSet, Piqp, Clarabel) if self.program.is_dense else (Clarabel, Piqp)
+            return *first, Highs, Clarabel
+        return (*first, Piqp, Clarabel) if first else (Clarabel, Piqp)
 
     def _with_caps(self, kind: type, asked: Question, meant: Question) -> Iterator[Checked | str]:
         """Beside a huge penalty a solver cannot see the other costs, and a smaller one does as well."""
@@ -114,7 +137,7 @@ class Attempts:
             if self._cap < math.inf:
                 over = (np.abs(costs) > self._cap) & np.isfinite(np.where(costs > 0, program.lb, program.ub))
                 capped = np.where(over, np.copysign(self._cap, costs), costs)
-            scale = float(np.abs(capped).max()) or float(program.diagonal.max()) or 1.0
+            scale = self._scale(capped)
             found = self._solver(kind, low, high).solve(capped, low, high, scale)
             if isinstance(found, str):
                 yield found

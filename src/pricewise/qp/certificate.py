@@ -44,14 +44,18 @@ class Checked(NamedTuple):
         return abs(self.value - self.bound) + self.owed
 
 
-class Certificate:
-    """Judges any x and multipliers. The program's moving rows are held to the tolerance `moving`."""
+def tolerances(program: Program, moving: float = COUPLING_ROWS) -> Vector:
+    """The share of its terms by which each row may be broken."""
+    return np.repeat([OWN_ROWS, moving], [len(program.low) - program.moving, program.moving])
 
-    def __init__(self, program: Program, moving: float = COUPLING_ROWS, far: float = _FAR) -> None:
+
+class Certificate:
+    """Judges any x and multipliers."""
+
+    def __init__(self, program: Program, tolerance: Vector | None = None, far: float = _FAR) -> None:
         self._program, (m, n) = program, program.rows.shape
         self._cones = Cones(program.cones) if program.cones else None
-        tolerance = np.full(m, OWN_ROWS)
-        tolerance[m - program.moving :] = moving
+        tolerance = tolerances(program) if tolerance is None else tolerance
         self._whole = np.array([0, n], np.int64), np.array([0, m], np.int64)
         self.conditions = Conditions(
             (program.P or zeros(n, n))[:3], program.rows[:3], program.lb, program.ub, tolerance,

@@ -56,7 +56,8 @@ class Parametric:
         near = replace(program, low=low, high=high, lb=lb, ub=ub)
         self._relaxed = not all(map(np.array_equal, (low, high, lb, ub), _ends(program)))
         self._near = _Prover(near, Scaling(near, self.scaling.columns) if self._relaxed else self.scaling)
-        self.attempts = self._near.attempts  # those that gave the last answer
+        self.near = self._near.attempts
+        self.attempts = self.near  # those that gave the last answer
 
     def solve(self, question: Question, relaxed: bool = False) -> Proof:
         """The answer, or a proof that there is none. If `relaxed`, a ray may ignore far limits."""

@@ -20,8 +20,7 @@ def sensitivity(scaling: Scaling, x: Vector, chosen: Indices, attempts: Attempts
     from scipy.sparse.linalg import splu
 
     if attempts is not None and isinstance(solver := attempts.answered, ActiveSet) and solver.factors:
-        free = solver.factors.pivots.free_directions()[:, chosen] * attempts.scaling.columns[chosen]
-        return -(free.T @ free)
+        return solver.factors.sensitivity(chosen, attempts.scaling.columns)
     program, units, x = scaling.program, scaling.columns[chosen], x / scaling.columns
     assert program.P is not None
     values, terms = times(program.rows, x)

@@ -9,12 +9,13 @@ import numpy as np
 
 from .._core.checks import real_array
 from .._core.types import Mask, Vector
+from ..qp.attempts import pivots_first
 from ._convex import ConvexSubsystem
 from ._flow import FlowSubsystem
 from ._protocol import Answer, Infeasible, Reply, Unbounded, offers
 
 # A subsystem with fewer entries spends its time in Python, where threads only get in each other's way.
-_HEAVY = 5000
+_HEAVY, _HEAVY_WITH_CONES = 5000, 300
 
 
 class Request(NamedTuple):
@@ -47,7 +48,17 @@ class Agent:
         self._use, self._equal, self._all_on_nets = use, equal, all_on_nets
         self._dense_use: Vector | None = None
         self._convex = isinstance(subsystem, ConvexSubsystem)
-        self.heavy = self._convex and len(subsystem._data.rows.data) >= _HEAVY
+        self.heavy = self._convex and len(subsystem._data.rows.data) >= (
+            _HEAVY_WITH_CONES if subsystem._cones else _HEAVY
+        )
+
+    @property
+    def batched(self) -> bool:
+        """Whether it is a small block with no hidden variables, which can be solved along with others."""
+        if not (self._convex and len(self._equal)) or self.heavy:
+            return False
+        data = self.subsystem._data
+        return data.shown == len(data.q) and pivots_first(self.subsystem._program)
 
     def expect(self, amounts: Vector) -> None:
         """A likely size for each port, or 0. Cones need it, since their own data may not show their units."""
@@ -106,9 +117,17 @@ class Agent:
             matrix = real_array("the sensitivity", matrix)
             if matrix.shape != (size, size) or not np.isfinite(matrix).all():
                 raise ValueError(f"the sensitivity must be a finite {size} × {size} matrix")
+        return self.over_ports(matrix)
+
+    def over_ports(self, matrix: Vector) -> Vector:
+        """-d(ports)/d(port prices), from dy/dprices."""
         if self._dense_use is None:
             self._dense_use = self._use.toarray()
         return -(self._dense_use @ matrix @ self._dense_use.T)
+
+    def allocator(self, amounts: Vector) -> Any:
+        """A built-in subsystem's solver for allocations, which these `amounts` help to scale."""
+        return self.subsystem._allocator(self._use, amounts, self._equal)
 
     def _checked(self, answer: Any, question: str) -> Answer:
         """A user's answer with arrays of its own, or an error that says what is wrong with it."""

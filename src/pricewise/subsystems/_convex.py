@@ -20,7 +20,7 @@ from ._packed import Block
 from ._protocol import Answer, Infeasible, Reply, Unbounded
 
 # Setting the public variables may use this much of the rows' tolerance, as no multiplier prices the gain.
-_SETTING = 1e-2
+SETTING = 1e-2
 # Public values that the bounds or rounding move by more than this share of x were not set as asked.
 _MOVED = 1e-8
 _PER_SOLVE = ("_program", "_certificate", "_solvers", "_last", "_relaxed", "_stopped_short")
@@ -114,7 +114,17 @@ class ConvexSubsystem:
     @cached_property
     def _program(self) -> Program:
         data = self._data
-        return Program(data.P, data.rows, data.low, data.high, data.lb, data.ub, self._cones, shown=data.shown, likely=self._likely)
+        return Program(
+            data.P,
+            data.rows,
+            data.low,
+            data.high,
+            data.lb,
+            data.ub,
+            self._cones,
+            shown=data.shown,
+            likely=self._likely,
+        )
 
     @cached_property
     def _certificate(self) -> Certificate:
@@ -198,7 +208,7 @@ class ConvexSubsystem:
         x = self._tightened(x)
         wanted = x[data.public]
         violation = meet(data.low, data.high, x)
-        if violation > 1 or (violation > _SETTING and violation > 2 * meet(data.low, data.high, given)):
+        if violation > 1 or (violation > SETTING and violation > 2 * meet(data.low, data.high, given)):
             return Infeasible()
         # Rounding may move the public variables a little, and the caller sees where they end up.
         moved = np.abs(x[data.public] - public).max(initial=0.0)
