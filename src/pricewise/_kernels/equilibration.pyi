@@ -1,7 +1,9 @@
 from typing import Any
 
-from .._core.types import Indices, Vector
+from .._core.types import Vector
 
-def balance(
-    starts: Any, columns: Any, entries: Vector, row_logs: Vector, column_logs: Vector, part: Indices
-) -> None: ...
+def column_units(
+    starts: Any, columns: Any, entries: Vector, low: Vector, high: Vector, lb: Vector, ub: Vector,
+    huge_end: float, huge_bound: float,
+) -> Vector: ...  # fmt: skip
+def row_factors(starts: Any, columns: Any, entries: Vector, units: Vector) -> Vector: ...

@@ -16,7 +16,7 @@ from ._coupling import Coupling
 
 
 class CompiledBatch:
-    """Answers prices, allocations and evaluations for its `members`. What it cannot prove, it leaves waiting."""
+    """Answers prices, allocations and evaluations for its `members`. The unproved are left waiting."""
 
     def __init__(self, members: list[int], agents: Sequence[Agent], coupling: Coupling) -> None:
         self._members, self._coupling = np.array(members), coupling

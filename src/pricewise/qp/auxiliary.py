@@ -4,28 +4,34 @@ import math
 from dataclasses import replace
 
 import numpy as np
-import scipy.sparse as sp
 
-from .._core.sparse import diagonal, stack, zeros
+from .._core.sparse import Rows, diagonal, stack, zeros
 from .._core.types import Vector
 from .cones import Cones
-from .program import Program, as_rows
+from .program import Program
 
 
 def elastic(program: Program, units: Vector, first: int) -> Program:
     """The rows from `first` on may give, each way, by a new variable's number of their `units`."""
     m, count = len(program.low), program.cone_rows
-    rows = np.arange(max(first, count), m)
-    give = sp.csr_array((units[rows], (rows, np.arange(len(rows)))), shape=(m, len(rows)))
-    parts = [program.rows.csr(), -give, give]
+    give = np.where(np.arange(m) >= max(first, count), units, 0.0)
+    wide = _widened(_widened(program.rows, -give, apart=True), give, apart=True)
     if first < count:
-        parts.append(np.r_[-Cones(program.cones).inward(), np.zeros(m - count)][:, None])
-    wide = as_rows(sp.hstack(parts, format="csr"))
+        wide = _widened(wide, np.r_[-Cones(program.cones).inward(), np.zeros(m - count)], apart=False)
     added = wide.shape[1] - len(program.lb)
     lb, ub = np.r_[program.lb, np.zeros(added)], np.r_[program.ub, np.full(added, math.inf)]
     return replace(
         program, P=program.P and diagonal([program.P, zeros(added, added)]), rows=wide, lb=lb, ub=ub
     )
+
+
+def _widened(matrix: Rows, entries: Vector, apart: bool) -> Rows:
+    """One more entry in each row that has one here, in a new column; in one for each if `apart`."""
+    (m, n), filled = matrix.shape, entries != 0
+    ends, columns = matrix.indptr[1:][filled], n + apart * np.arange(np.count_nonzero(filled))
+    starts = (matrix.indptr + np.append(0, np.cumsum(filled))).astype(np.int32)
+    parts = np.insert(matrix.indices, ends, columns), np.insert(matrix.data, ends, entries[filled])
+    return Rows(starts, *parts, (m, n + (len(ends) if apart else 1)))
 
 
 def recession(program: Program, reach: Vector) -> Program:

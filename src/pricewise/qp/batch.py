@@ -17,9 +17,7 @@ class Stacked:
         self.starts = _starts([len(each.lb) for each in programs])
         self.row_starts = _starts([len(each.low) for each in programs])
         P = diagonal([each.P or zeros(len(each.lb), len(each.lb)) for each in programs])
-        ends = (
-            np.concatenate([getattr(each, name) for each in programs]) for name in ("low", "high", "lb", "ub")
-        )
+        ends = map(np.concatenate, zip(*(each.ends for each in programs), strict=True))
         self.program = Program(P, diagonal([each.rows for each in programs]), *ends)
         self.moving = np.concatenate([np.arange(len(each.low))[::-1] < each.moving for each in programs])
         self._certificate = Certificate(self.program, np.concatenate(list(map(tolerances, programs))))
@@ -38,7 +36,7 @@ class Stacked:
 
 
 class Pivoting:
-    """The first attempt of each program, from its last active set. What fails is left to its other attempts."""
+    """Each program's first attempt, from its last active set. What fails is left to its other attempts."""
 
     def __init__(self, stacked: Stacked, attempts: list[Attempts], q: Vector) -> None:
         self.stacked, self._scalings = stacked, [each.scaling for each in attempts]

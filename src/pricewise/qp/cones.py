@@ -31,7 +31,7 @@ class _SecondOrder:
         return self.holds(z * (1 + self.inward), give * (1 + self.inward))
 
     def balance(self, rows: Indices, sizes: Vector) -> list[tuple[Any, ...]]:
-        """Also turns it into Clarabel's form, whose first two entries are the factors' mean and difference."""
+        """Also turns it into Clarabel's form, which starts with the factors' mean and difference."""
         own, (head, second) = sizes[rows], rows.T[:2]
         mean = np.sqrt(own[:, 0] * own[:, 1])
         top = np.maximum(mean, own[:, 2:].max(axis=1, initial=0.0))

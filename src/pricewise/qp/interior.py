@@ -17,6 +17,8 @@ _DRIFT = 30
 _CURVED = 1e-2
 # PIQP has converged by then, or never will.
 _ITERATIONS = 80
+# An iterate this large is no answer, and products with it would overflow.
+_DIVERGED = 1e100
 
 
 class _InteriorPoint:
@@ -96,7 +98,7 @@ class Clarabel(_InteriorPoint):
         if "Infeasible" in (status := str(solution.status)):
             return "infeasible" if "Primal" in status else "unbounded"
         x, z = np.array(solution.x), np.array(solution.z)
-        if not (np.isfinite(x).all() and np.isfinite(z).all()):
+        if not np.abs(np.concatenate([x, z])).max() < _DIVERGED:
             return "failed"
         return x, np.bincount(picked, signs * z, len(low))[: len(self._equal)].astype(np.float64)
 

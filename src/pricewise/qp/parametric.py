@@ -52,9 +52,8 @@ class Parametric:
 
     def __init__(self, program: Program) -> None:
         self.program, self.scaling = program, equilibrate(program, huge_ends=False)
-        (low, high), (lb, ub) = self.scaling.near_ends(program.low, program.high), self.scaling.near_bounds()
-        near = replace(program, low=low, high=high, lb=lb, ub=ub)
-        self._relaxed = not all(map(np.array_equal, (low, high, lb, ub), _ends(program)))
+        near = self.scaling.near()
+        self._relaxed = near is not program
         self._near = _Prover(near, Scaling(near, self.scaling.columns) if self._relaxed else self.scaling)
         self.near = self._near.attempts
         self.attempts = self.near  # those that gave the last answer
@@ -89,10 +88,6 @@ class Parametric:
     @cached_property
     def _far(self) -> "_Prover":
         return _Prover(self.program, equilibrate(self.program, huge_ends=True))
-
-
-def _ends(program: Program) -> tuple[Vector, ...]:
-    return program.low, program.high, program.lb, program.ub
 
 
 class _Prover:

@@ -59,6 +59,11 @@ class Program:
     shown: int | None = None
     likely: Vector | None = None
 
+    @property
+    def ends(self) -> tuple[Vector, Vector, Vector, Vector]:
+        """low, high, lb and ub."""
+        return self.low, self.high, self.lb, self.ub
+
     @cached_property
     def cone_rows(self) -> int:
         """The number of rows that belong to cones."""

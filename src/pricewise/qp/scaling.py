@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from .._core.types import Indices, Mask, Vector
-from .._kernels.equilibration import balance
+from .._core.types import Vector
+from .._kernels.equilibration import column_units, row_factors
 from .cones import Cones
-from .program import Program, as_rows, finite_or_zero, largest, row_of, scaled
+from .program import Program, as_rows, finite_or_zero, row_of, scaled
 
 # People write these where they mean no limit, so they say nothing of units until they are seen to bind.
 _HUGE_BOUND, _HUGE_END = 1e5, 1e9
@@ -18,8 +18,8 @@ _HUGE_BOUND, _HUGE_END = 1e5, 1e9
 _FAR = 5e5
 # A solver's x says little about a variable that it puts below this many units, or above the inverse.
 _RESOLVED = 1e-9
-# Units that differ by more than this many binary orders leave the cones' rows too unlike.
-_SPREAD = 8
+# Units that differ by more than this factor leave the cones' rows too unlike.
+_SPREAD = 256
 # Orders of magnitude need only this many iterations of a least-squares fit.
 _FITTING = 50
 
@@ -28,13 +28,13 @@ class Scaling:
     """A unit for each column, and what follows from those: the rows' factors and the scaled program."""
 
     def __init__(self, program: Program, columns: Vector) -> None:
-        self._program, self.columns = program, _power_of_two(columns)
-        matrix = scaled(program.rows, np.ones(len(program.low)), self.columns)
-        tops = largest(matrix)
-        self.rows = 1 / _power_of_two(np.where(tops > 0, tops, 1.0))
+        # Powers of two lose no bits.
+        self._program, self.columns = program, np.exp2(np.rint(np.log2(columns)))
+        self.rows = row_factors(*program.rows[:3], self.columns)
         self._mix = None
         if count := program.cone_rows:
             self.rows[:count] = 1
+            matrix = scaled(program.rows, self.rows, self.columns)
             self._mix = Cones(program.cones).balance(matrix.csr()[:count], program.high[:count])
 
     @cached_property
@@ -71,12 +71,17 @@ class Scaling:
         far[: self._program.cone_rows] = math.inf
         return _within(low, high, np.where(low == high, math.inf, far))
 
-    def near_bounds(self) -> tuple[Vector, Vector]:
-        """The bounds, with those that are far off made infinite."""
+    def near(self) -> Program:
+        """The program without the limits that are far off; itself if there are none."""
         program = self._program
-        return _within(
+        ends = np.concatenate([program.low, program.lb, program.high, program.ub]).reshape(2, -1)
+        if finite_or_zero(ends * np.concatenate([self.rows, 1 / self.columns])).max() < _FAR:
+            return program
+        low, high = self.near_ends(program.low, program.high)
+        lb, ub = _within(
             program.lb, program.ub, np.where(program.lb == program.ub, math.inf, _FAR * self.columns)
         )
+        return replace(program, low=low, high=high, lb=lb, ub=ub)
 
     def at(self, x: Vector) -> "Scaling":
         """Units taken from a point. A variable that is as good as zero shrinks with the others."""
@@ -113,44 +118,12 @@ class Scaling:
 
 
 def equilibrate(program: Program, huge_ends: bool) -> Scaling:
-    """Balance the matrix, and then size each connected part of it by the lower quartile of its ends."""
-    m, n = program.rows.shape
-    row_logs, logs, part = np.zeros(m), np.zeros(n), np.empty(n, np.int64)
-    balance(*program.rows[:3], row_logs, logs, part)
-    filled = np.flatnonzero(program.rows.indptr[1:] > program.rows.indptr[:-1])
-    row_parts = part[program.rows.indices[program.rows.indptr[filled]]]
-    low, high = program.low[filled], program.high[filled]
-    ends = np.concatenate([program.lb, program.ub, low, high])
-    limits = np.concatenate(
-        [-program.lb / _HUGE_BOUND, program.ub / _HUGE_BOUND, -low / _HUGE_END, high / _HUGE_END]
-    )
-    telling = finite_or_zero(ends) > 0
-    if not huge_ends:
-        telling &= (limits < 1) | np.concatenate([np.zeros(2 * n, bool), low == high, low == high])
-    sizes = (
-        np.log2(np.abs(ends[telling]))
-        - np.concatenate([logs, logs, row_logs[filled], row_logs[filled]])[telling]
-    )
-    shift, sized = _lower_quartiles(sizes, np.concatenate([part, part, row_parts, row_parts])[telling], n)
-    logs, sized = logs + shift[part], sized[part]
-    if sized.any() and not sized.all():
-        logs[~sized] += np.sort(logs[sized])[np.count_nonzero(sized) // 4]
-    scaling = Scaling(program, np.exp2(logs))
-    return scaling.fitted() if program.cones and np.ptp(logs) > _SPREAD else scaling
-
-
-def _lower_quartiles(values: Vector, groups: Indices, count: int) -> tuple[Vector, Mask]:
-    members = np.bincount(groups, minlength=count)
-    quartiles, filled = np.zeros(count), members > 0
-    places = np.cumsum(members) - members + members // 4
-    quartiles[filled] = values[np.lexsort((values, groups))[places[filled]]]
-    return quartiles, filled
+    """Units from the program's own data, with or without the limits that are huge."""
+    huge = (math.inf, math.inf) if huge_ends else (_HUGE_END, _HUGE_BOUND)
+    scaling = Scaling(program, column_units(*program.rows[:3], *program.ends, *huge))
+    uneven = program.cones and scaling.columns.max() > _SPREAD * scaling.columns.min()
+    return scaling.fitted() if uneven else scaling
 
 
 def _within(low: Vector, high: Vector, far: Vector) -> tuple[Vector, Vector]:
     return np.where(low > -far, low, -math.inf), np.where(high < far, high, math.inf)
-
-
-def _power_of_two(values: Vector) -> Vector:
-    """Scaling by these loses no bits."""
-    return np.exp2(np.rint(np.log2(values)))

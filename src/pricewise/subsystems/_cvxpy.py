@@ -92,7 +92,11 @@ class CvxpySubsystem(ConvexSubsystem):
         cost = cp.sum(without_indicators(cp, cost)) if cost.shape else without_indicators(cp, cost)
         domain = [rule for each in (cost, *parts) for rule in each.domain]
         # The cones imply the domain, but where that is a variable's sign it then holds exactly.
-        bounds = [rule for rule in domain if isinstance(rule, cp.constraints.Inequality) and not any(e.args for e in rule.args)]
+        bounds = [
+            rule
+            for rule in domain
+            if type(rule).__name__ == "Inequality" and not any(each.args for each in rule.args)
+        ]
         # A private copy, so that costing a point never touches the user's variables.
         self._pickled = pickle.dumps((cost, stated + domain, parts, variables))
         self._affine = all(part.is_affine() for part in parts)
