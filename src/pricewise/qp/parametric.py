@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, NoReturn, TypeAlias
 
 import numpy as np
 
@@ -20,6 +20,8 @@ _CONFLICT = COUPLING_ROWS / 10
 _TILTS = 5
 # A part of a ray this small is rounding error, which would make a cutting plane where there is none.
 _NO_MOVE = 1e-10
+# An answer that is not good will still do, without a search for a better, if its gap is this share.
+_USABLE = 1e-4
 # What it costs to break a moving row, in turn, as multiples of the other costs.
 _FINES = (1e2, 1e4, 1e6)
 # A box around a cost that has no least value grows by this factor each time, up to the second.
@@ -100,25 +102,22 @@ class _Prover:
         self._recession: Attempts | None = None
 
     def solve(self, question: Question) -> Proof:
-        best = None
-        if not np.array_equal(question.q, self._boxed):
-            best, doubt = _best(self.attempts, question, question, patient=False)
-            if doubt is not None:
-                proof, asked = self._explain(doubt, question)
-                if proof is not None:
-                    return proof
-                if doubt != "exhausted" or not all(map(np.array_equal, asked, question)):
-                    best = _best(self.attempts, asked, question, best)[0]
-        if best is None or best.bound == -math.inf:
-            if self.program.moving:
-                best = self._with_give(question)
-            elif self.program.cones:
-                best = self._in_a_box(question)
-        if best is None:
-            raise Unsolved("no solver's answer passed the check")
-        return best
+        program, attempts = self.program, self.attempts
+        if np.array_equal(question.q, self._boxed):
+            return self._in_a_box(question) or _unsolved()
+        best, doubt = _best(attempts, question, question, patient=False)
+        if best is not None and doubt is None:
+            return best
+        proof, asked = self._explain(doubt, question)
+        if proof is not None:
+            return proof
+        if doubt != "exhausted" or not all(map(np.array_equal, asked, question)):
+            best, doubt = _best(attempts, asked, question, best)
+        if doubt is not None and (program.moving or program.cones):
+            best = (self._with_give if program.moving else self._in_a_box)(question) or best
+        return best or _unsolved()
 
-    def _explain(self, doubt: str, question: Question) -> tuple[Farkas | Ray | None, Question]:
+    def _explain(self, doubt: str | None, question: Question) -> tuple[Farkas | Ray | None, Question]:
         """A proof; or if the trouble is only rounding error, a question that is just past it."""
         if doubt != "unbounded":
             stretch = self._stretch(question)
@@ -235,10 +234,14 @@ class _Prover:
         return self._widened(replace(self.program, P=None), 0)
 
 
+def _unsolved() -> NoReturn:
+    raise Unsolved("no solver's answer passed the check")
+
+
 def _best(
     attempts: Attempts, asked: Question, meant: Question, best: Checked | None = None, patient: bool = True
 ) -> tuple[Checked | None, str | None]:
-    """The first good answer, or else the best feasible one. Unless `patient`, a doubt ends the search."""
+    """The first good answer, or else the best feasible one and any doubt, which ends an impatient search."""
     for found in attempts.run(asked, meant):
         if isinstance(found, str):
             if not patient:
@@ -253,7 +256,9 @@ def _best(
         if not patient and found.bound == -math.inf and not attempts.program.cones:
             return best, "unbounded" if found.violation <= 1 else "failed"
     attempts.answered = None
-    return best, None if best and not any(_rank(attempts, best, asked)[:2]) else "exhausted"
+    return best, None if best and attempts.missed(
+        best, asked
+    ) <= 1 and best.gap <= _USABLE * best.size else "exhausted"
 
 
 def _rank(attempts: Attempts, found: Checked, question: Question) -> tuple[bool, bool, float]:
