@@ -45,7 +45,9 @@ def with_peak_memory(shape, arcs):
 class _Library:
     """Stands in for linalg.laplacian.Laplacian on a connected graph, whose last node it grounds."""
 
-    def __init__(self, tail, head, nodes):
+    def __init__(self, lists, component, threads):
+        (_, moves, targets), nodes = lists, len(component)
+        head, tail = targets[np.argsort(moves)].reshape(-1, 2).T
         rows, columns = np.r_[tail, head, tail, head], np.r_[tail, head, head, tail]
         inside = (rows < nodes - 1) & (columns < nodes - 1)
         keys, entry = np.unique(rows[inside].astype(np.int64) * nodes + columns[inside], return_inverse=True)
@@ -53,6 +55,9 @@ class _Library:
         self.assemble = sp.csr_array((signs[inside], (entry, arcs[inside])), shape=(len(keys), len(tail)))
         places = np.int32(keys // nodes), np.int32(keys % nodes)
         self.matrix = sp.csr_array((np.ones(len(keys)), places))
+
+    def strengthen(self):
+        pass
 
     def update(self, weight):
         self.matrix.data[:] = self.assemble @ weight

@@ -3,9 +3,7 @@
 from cython.parallel cimport prange
 
 from common.costs cimport answer, chord, curvature, slope, value
-
-cdef enum:
-    PARALLEL_FROM = 100000
+from flow.spans cimport crew
 
 
 def derivative(
@@ -14,7 +12,7 @@ def derivative(
 ):
     """Each arc's cost (`order` 0), slope (1) or curvature (2)."""
     cdef Py_ssize_t j, arcs = kind.shape[0]
-    for j in prange(arcs, nogil=True, num_threads=threads, use_threads_if=arcs >= PARALLEL_FROM):
+    for j in prange(arcs, nogil=True, num_threads=crew(arcs, threads)):
         if order == 0:
             out[j] = value(kind[j], &shape[j, 0], flow[j])
         elif order == 1:
@@ -25,20 +23,12 @@ def derivative(
 
 def respond(
     const signed char[::1] kind, const double[:, ::1] shape, const double[::1] lower,
-    const double[::1] upper, const double[::1] drop, const double[::1] blur, double[::1] flow,
-    double[::1] conjugate, int threads,
+    const double[::1] upper, const double[::1] drop, double[::1] flow, double[::1] conjugate, int threads,
 ):
-    """The flow in the bounds that maximises drop × flow - cost, and that maximum.
-
-    A linear arc whose drop is within `blur` (None: zero) of its cost takes the flow nearest zero.
-    """
+    """The flow in the bounds that maximises drop × flow - cost, and that maximum."""
     cdef Py_ssize_t j, arcs = kind.shape[0]
-    cdef bint sharp = blur is None
-    for j in prange(arcs, nogil=True, num_threads=threads, use_threads_if=arcs >= PARALLEL_FROM):
-        answer(
-            kind[j], &shape[j, 0], lower[j], upper[j], drop[j], 0 if sharp else blur[j], &flow[j],
-            &conjugate[j],
-        )
+    for j in prange(arcs, nogil=True, num_threads=crew(arcs, threads)):
+        answer(kind[j], &shape[j, 0], lower[j], upper[j], drop[j], 0, &flow[j], &conjugate[j])
 
 
 def chords(
@@ -47,5 +37,5 @@ def chords(
 ):
     """The slope at `flow`, and its mean rate of change from there to where it equals `marginal`."""
     cdef Py_ssize_t j, arcs = kind.shape[0]
-    for j in prange(arcs, nogil=True, num_threads=threads, use_threads_if=arcs >= PARALLEL_FROM):
+    for j in prange(arcs, nogil=True, num_threads=crew(arcs, threads)):
         chord(kind[j], &shape[j, 0], flow[j], marginal[j], &slopes[j], &rise[j])

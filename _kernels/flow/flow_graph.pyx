@@ -5,11 +5,14 @@ The moves out of node i are `moves[starts[i]:starts[i + 1]]`, and `targets` hold
 """
 
 from cython.parallel cimport prange
+from libc.math cimport fabs
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy, memset
 
+from flow.spans cimport crew
+from flow.sums cimport Sum, add
+
 cdef enum:
-    PARALLEL_FROM = 100000
     OCTAVES = 2048
 
 
@@ -18,7 +21,7 @@ def differences(
 ):
     """The tail's potential less the head's."""
     cdef Py_ssize_t j, arcs = tail.shape[0]
-    for j in prange(arcs, nogil=True, num_threads=threads, use_threads_if=arcs >= PARALLEL_FROM):
+    for j in prange(arcs, nogil=True, num_threads=crew(arcs, threads)):
         out[j] = potential[tail[j]] - potential[head[j]]
 
 
@@ -72,6 +75,22 @@ def components(const int[::1] tail, const int[::1] head, int[::1] label):
             else:
                 label[i] = label[label[i]]
     return count
+
+
+def anchors(const int[::1] label, const double[::1] supply, Py_ssize_t[::1] anchor, double[:, ::1] totals):
+    """Give each node the first of largest |supply| in its component.
+
+    That node's row of `totals`, which starts at zero, takes the component's net supply, in two parts.
+    """
+    cdef int i, count = 0
+    with nogil:
+        # Components are numbered in the order of their first nodes, so theirs fit in front of the nodes'.
+        for i in range(label.shape[0]):
+            if label[i] == count or fabs(supply[i]) > fabs(supply[anchor[label[i]]]):
+                anchor[label[i]], count = i, max(count, label[i] + 1)
+        for i in range(label.shape[0] - 1, -1, -1):
+            anchor[i] = anchor[label[i]]
+            add(<Sum*>&totals[anchor[i], 0], supply[i])
 
 
 def strong_components(
@@ -155,16 +174,17 @@ def heavy_forest(
 
     Weights are ranked to a factor of two, and arcs of no weight are left out. `queue` is arcs × 3.
     """
-    cdef int nodes = parent.shape[0], used = 0, trees = nodes, j, k, a, b, at
+    cdef int nodes = parent.shape[0], used = 0, trees = nodes, least = OCTAVES, most = 0, j, k, a, b, at
     cdef int[OCTAVES + 1] place
     with nogil:
         memset(place, 0, sizeof(place))
-        chosen[:] = 0
         for j in range(tail.shape[0]):
+            chosen[j] = 0
             if weight[j] > 0:
-                place[octave(weight[j]) + 1] += 1
-                used += 1
-        for k in range(OCTAVES):
+                k = octave(weight[j])
+                place[k + 1] += 1
+                used, least, most = used + 1, min(least, k), max(most, k)
+        for k in range(least, most):
             place[k + 1] += place[k]
         for j in range(tail.shape[0]):
             if weight[j] > 0:
@@ -182,31 +202,37 @@ def heavy_forest(
                     break
 
 
-def drain(
-    const int[::1] tail, const int[::1] head, const unsigned char[::1] forest, double[::1] supply,
-    double[::1] flow, int[:, ::1] work,
+def conserve(
+    const int[::1] tail, const int[::1] head, const unsigned char[::1] forest, const double[::1] supply,
+    const Py_ssize_t[::1] anchor, double[::1] flow, int[:, ::1] work, double[:, ::1] sums,
 ):
-    """Set `flow` on the `forest` so that it conserves. `supply` is used up, and `work` is nodes × 2."""
+    """Set `flow` on the `forest` so that it conserves at all but one node of each tree: an anchor, if any.
+
+    `work` and `sums` are nodes × 2.
+    """
     cdef int i, j, k, other
+    cdef Sum* surplus = <Sum*>&sums[0, 0]
     with nogil:
         # Each node's number of forest arcs and their exclusive or, which at a leaf is its one arc.
-        work[:, :] = 0
+        for i in range(supply.shape[0]):
+            work[i, 0], work[i, 1], surplus[i] = 2 * (anchor[i] == i), 0, Sum(supply[i], 0)
         for j in range(tail.shape[0]):
             if forest[j]:
                 for k in range(2):
                     i = head[j] if k else tail[j]
                     work[i, 0] += 1
                     work[i, 1] ^= j
-            else:
-                supply[tail[j]] -= flow[j]
-                supply[head[j]] += flow[j]
+            elif tail[j] != head[j]:
+                add(&surplus[tail[j]], -flow[j])
+                add(&surplus[head[j]], flow[j])
         for k in range(supply.shape[0]):
             i = k
             while i <= k and work[i, 0] == 1:
                 j = work[i, 1]
                 other = tail[j] ^ head[j] ^ i
-                flow[j] = supply[i] if tail[j] == i else -supply[i]
-                supply[other] += supply[i]
+                flow[j] = (surplus[i].high + surplus[i].low) * (1 if tail[j] == i else -1)
+                add(&surplus[other], surplus[i].high)
+                surplus[other].low += surplus[i].low
                 work[i, 0] = 0
                 work[other, 0] -= 1
                 work[other, 1] ^= j

@@ -1,11 +1,14 @@
 """The arc-by-arc arithmetic of a primal-dual interior-point step.
 
-`s` has a column for each arc and the rows named below. An absent bound has an infinite slack and a
+The state has a column for each arc and the rows named below. An absent bound has an infinite slack and a
 zero multiplier.
 """
 
+cimport cython
 from libc.math cimport INFINITY, fabs
-from libc.string cimport memset
+
+from common.costs cimport CUSTOM, chord, clip, slope
+from flow.spans cimport TOTALS, Span, over_spans
 
 cdef enum:
     X  # flow
@@ -18,148 +21,243 @@ cdef enum:
     RISE  # the curvature that the step assumes
     W  # weight in the Laplacian
     PULL  # the potential drop that the arc has not yet answered
-    DX  # before `direction`, the flow that the step would give if the potentials stood still
+    DX  # before `direction`, the step that the flow would take if the potentials stood still
     DZL  # between `aim` and `direction`, what the step should leave of ZL if X stood still
     DZU
 
 cdef enum:
-    BINS = 257
+    # Extremes are kept for each block of so many arcs, in these rows.
+    BLOCK_ARCS = 256
+    PRIMAL = 0  # the greatest share of a slack that a whole step uses up
+    DUAL = 1  # and of a multiplier
+    PEAK = 2  # the largest |flow|
+
+BLOCK = BLOCK_ARCS
+
+# The most of the way from one bound to the other that a start may lie, and the least relative inset.
+cdef double MOST_INSET = 0.3, LEAST_INSET = 1e-9
+# A step that would leave less than EXHAUSTED of a slack or multiplier leaves KEPT of it.
+cdef double EXHAUSTED = 1e-3, KEPT = 0.3
+# This close to a bound, relatively, the slack has more digits than the flow.
+cdef double CLOSE = 1e-6
 
 
-# Reads and writes at the arcs' ends get loops of their own, so that many cache misses overlap.
+@cython.final
+cdef class Iterate:
+    """Works in place on `state`, `extremes` (3 × blocks) and `potential`. The graph has no self-loops."""
 
-def weigh(
-    const int[::1] tail, const int[::1] head, const double[::1] potential, double least, double[:, ::1] s,
-):
-    """Set the weights, with curvature at least `least`, and leave the predictor's flows in DX."""
+    cdef const int[::1] tail, head, starts, moves
+    cdef const signed char[::1] kind
+    cdef const double[:, ::1] shape
+    cdef const double[::1] lower, upper, potential, by_arc, by_node
+    cdef double[:, ::1] s, extremes
+    cdef double[::1] out
+    cdef double first, second
+    cdef bint aimed
+    cdef int threads
+
+    def __init__(self, network, lower, upper, state, extremes, potential):
+        graph, curves = network.graph, network.curves
+        self.tail, self.head, (self.starts, self.moves, _) = graph.tail, graph.head, graph.moves
+        self.kind, self.shape, self.threads = curves.kind, curves.shape, curves.threads
+        self.lower, self.upper = lower, upper
+        self.s, self.extremes, self.potential = state, extremes, potential
+
+    cdef void over_blocks(self, Span work, double first, double second, double* sums) noexcept:
+        self.first, self.second = first, second
+        with nogil:
+            over_spans(work, <void*>self, self.extremes.shape[1], 4 * self.s.shape[1], self.threads, sums)
+
+    def place(self, const double[::1] inset, bint leaning):
+        """Move X `inset` away from the bounds, and give it its slope. Returns Σ |V| × min(slack, inset).
+
+        If `leaning`, an arc far from its bounds takes the slope an inset further on.
+        """
+        cdef double[TOTALS] sums
+        self.by_arc = inset
+        self.over_blocks(<Span>place_arcs, leaning, 0, sums)
+        return sums[0]
+
+    def centre(self, double mu):
+        """Make each slack × multiplier `mu`."""
+        self.over_blocks(<Span>centre_arcs, mu, 0, NULL)
+
+    def linearise(self, double least, double per_potential):
+        """Set the weights, and leave the predictor's step in DX. Custom arcs bring their SLOPE and RISE.
+
+        Curvature is at least `least`, and `per_potential` times the potentials at the arc's ends.
+        """
+        self.aimed = False
+        self.over_blocks(<Span>linearise_arcs, least, per_potential, NULL)
+
+    def aim(self, double target, double correction):
+        """Aim each slack × multiplier at `target`, less `correction` times the last second-order term."""
+        self.aimed = True
+        self.over_blocks(<Span>aim_arcs, target, correction, NULL)
+
+    def right_side(self, const double[::1] surplus, double[::1] out):
+        """The `surplus` that would be left after the step in DX."""
+        self.by_node, self.out = surplus, out
+        with nogil:
+            over_spans(<Span>gather_nodes, <void*>self, out.shape[0], self.moves.shape[0], self.threads, NULL)
+
+    def direction(self, const double[::1] change):
+        """Complete the step from the `change` of potentials, and note the extremes.
+
+        Returns Σ z ds, Σ s dz and Σ ds dz over slacks s and multipliers z, and Σ RISE × DX².
+        """
+        cdef double[TOTALS] sums
+        self.by_node = change
+        self.over_blocks(<Span>direct_arcs, 0, 0, sums)
+        return sums[0], sums[1], sums[2], sums[3]
+
+    def advance(self, double primal, double dual):
+        """Take the step. Returns the new sums of slack × multiplier and of |flow × slope|."""
+        cdef double[TOTALS] sums
+        self.over_blocks(<Span>advance_arcs, primal, dual, sums)
+        return sums[0], sums[1]
+
+    def extreme(self, int row):
+        """The greatest entry in a row of the extremes."""
+        cdef double most = 0
+        cdef Py_ssize_t block
+        for block in range(self.extremes.shape[1]):
+            most = max(most, self.extremes[row, block])
+        return most
+
+
+cdef inline Py_ssize_t arc_at(Iterate p, Py_ssize_t block) noexcept nogil:
+    return min(block * BLOCK_ARCS, p.s.shape[1])
+
+
+cdef void place_arcs(Iterate p, Py_ssize_t first, Py_ssize_t last, double* sums) noexcept nogil:
     cdef Py_ssize_t j
-    with nogil:
-        for j in range(tail.shape[0]):
-            s[PULL, j] = potential[tail[j]] - potential[head[j]] - s[SLOPE, j]
-        for j in range(tail.shape[0]):
-            s[W, j] = 1 / max(s[RISE, j] + s[ZL, j] / s[SL, j] + s[ZU, j] / s[SU, j], least)
-        for j in range(tail.shape[0]):
-            s[DX, j] = s[X, j] + s[W, j] * s[PULL, j]
-        s[DZL, :] = 0
-        s[DZU, :] = 0
+    cdef double x, inset, slack, total = 0
+    for j in range(arc_at(p, first), arc_at(p, last)):
+        inset = min(max(p.by_arc[j], LEAST_INSET * fabs(p.s[X, j])), MOST_INSET * (p.upper[j] - p.lower[j]))
+        x = p.s[X, j] = clip(p.s[X, j], p.lower[j] + inset, p.upper[j] - inset)
+        p.s[SL, j], p.s[SU, j] = max(x - p.lower[j], inset), max(p.upper[j] - x, inset)
+        slack = min(p.s[SL, j], p.s[SU, j])
+        p.s[SLOPE, j] = x + p.first * p.by_arc[j] if slack > 2 * p.by_arc[j] else x
+        p.s[V, j] = slope(p.kind[j], &p.shape[j, 0], p.s[SLOPE, j])
+        total += fabs(p.s[V, j]) * min(slack, p.by_arc[j])
+    sums[0] = total
 
 
-def aim(double target, double trust, double[:, ::1] s):
-    """Aim each slack × multiplier at `target`, less `trust` times the predictor's second-order term.
-
-    Leaves the corrector's flows in DX.
-    """
+cdef void centre_arcs(Iterate p, Py_ssize_t first, Py_ssize_t last, double* sums) noexcept nogil:
     cdef Py_ssize_t j
-    with nogil:
-        for j in range(s.shape[1]):
-            s[DZL, j] = (target - trust * s[DX, j] * s[DZL, j]) / s[SL, j]
-        for j in range(s.shape[1]):
-            s[DZU, j] = (target + trust * s[DX, j] * s[DZU, j]) / s[SU, j]
-        for j in range(s.shape[1]):
-            s[DX, j] = s[X, j] + s[W, j] * (s[PULL, j] + s[DZL, j] - s[DZU, j])
+    cdef double mu = p.first
+    for j in range(arc_at(p, first), arc_at(p, last)):
+        p.s[ZL, j], p.s[ZU, j] = mu / p.s[SL, j], mu / p.s[SU, j]
 
 
-cdef struct Limits:
-    # How many variables reach zero at each step length below 1, and the least such length.
-    int[BINS] count
-    double least
+# Reads at the arcs' ends get loops of their own, so that many cache misses overlap.
+
+cdef void linearise_arcs(Iterate p, Py_ssize_t first, Py_ssize_t last, double* sums) noexcept nogil:
+    cdef Py_ssize_t block, j, begin, end
+    cdef double at_tail, at_head, barrier, least = p.first, per_potential = p.second
+    for block in range(first, last):
+        begin, end = arc_at(p, block), arc_at(p, block + 1)
+        for j in range(begin, end):
+            at_tail, at_head = p.potential[p.tail[j]], p.potential[p.head[j]]
+            p.s[PULL, j], p.s[W, j] = at_tail - at_head, per_potential * (fabs(at_tail) + fabs(at_head))
+        for j in range(begin, end):
+            if p.kind[j] != CUSTOM:
+                chord(p.kind[j], &p.shape[j, 0], p.s[X, j], p.s[V, j], &p.s[SLOPE, j], &p.s[RISE, j])
+        for j in range(begin, end):
+            barrier = p.s[ZL, j] / p.s[SL, j] + p.s[ZU, j] / p.s[SU, j]
+            p.s[W, j] = 1 / max(p.s[RISE, j] + barrier, p.s[W, j] + least)
+        for j in range(begin, end):
+            p.s[PULL, j] -= p.s[SLOPE, j]
+            p.s[DX, j] = p.s[W, j] * p.s[PULL, j]
 
 
-cdef inline void limit(Limits* limits, double value, double change) noexcept nogil:
-    cdef double length
-    if value + change < 0:
-        length = value / -change
-        limits.count[<int>(length * (BINS - 1)) if 0 < length < 1 else 0] += 1
-        limits.least = min(limits.least, length)
+cdef void aim_arcs(Iterate p, Py_ssize_t first, Py_ssize_t last, double* sums) noexcept nogil:
+    cdef Py_ssize_t block, j, begin, end
+    cdef double target = p.first, correction = p.second
+    for block in range(first, last):
+        begin, end = arc_at(p, block), arc_at(p, block + 1)
+        for j in range(begin, end):
+            p.s[DZL, j] = (target - correction * p.s[DX, j] * p.s[DZL, j]) / p.s[SL, j]
+        for j in range(begin, end):
+            p.s[DZU, j] = (target + correction * p.s[DX, j] * p.s[DZU, j]) / p.s[SU, j]
+        for j in range(begin, end):
+            p.s[DX, j] = p.s[W, j] * (p.s[PULL, j] + p.s[DZL, j] - p.s[DZU, j])
 
 
-cdef double longest(Limits* limits, int spared, double reach) noexcept nogil:
-    cdef int k, passed = 0
-    reach = min(reach * limits.least, 1.0)
-    for k in range(BINS):
-        passed += limits.count[k]
-        if passed > spared:
-            return min(max(limits.least, k / (BINS - 1.0)), reach)
-    return reach
+cdef void gather_nodes(Iterate p, Py_ssize_t first, Py_ssize_t last, double* sums) noexcept nogil:
+    cdef Py_ssize_t i, at
+    cdef double total
+    for i in range(first, last):
+        total = 0
+        for at in range(p.starts[i], p.starts[i + 1]):
+            total += p.s[DX, p.moves[at] >> 1] * (2 * (p.moves[at] & 1) - 1)
+        p.out[i] = total + p.by_node[i]
 
 
-def direction(
-    const int[::1] tail, const int[::1] head, const double[::1] change, int spared, double reach,
-    double[:, ::1] s,
-):
-    """Complete the step from the `change` of potentials.
-
-    Returns the longest primal and dual steps, up to 1, that take at most `spared` variables below zero
-    and go at most `reach` times as far as the first allows; then Σ z ds, Σ s dz and Σ ds dz over slacks s
-    and multipliers z; then Σ RISE × DX².
-    """
-    cdef Py_ssize_t j
-    cdef double dx, dz, by_slack = 0, by_price = 0, by_both = 0, bend = 0
-    cdef Limits primal, dual
-    with nogil:
-        memset(&primal, 0, sizeof(Limits))
-        primal.least = 1
-        dual = primal
-        for j in range(tail.shape[0]):
-            s[DX, j] = change[tail[j]] - change[head[j]]
-        for j in range(tail.shape[0]):
-            dx = s[DX, j] = s[W, j] * ((s[DX, j] + s[PULL, j]) + s[DZL, j] - s[DZU, j])
-            bend += s[RISE, j] * dx * dx
-            if s[SL, j] < INFINITY:
-                dz = s[DZL, j] = s[DZL, j] - s[ZL, j] * (1 + dx / s[SL, j])
-                limit(&primal, s[SL, j], dx)
-                limit(&dual, s[ZL, j], dz)
-                by_slack += s[ZL, j] * dx
-                by_price += s[SL, j] * dz
+cdef void direct_arcs(Iterate p, Py_ssize_t first, Py_ssize_t last, double* sums) noexcept nogil:
+    cdef Py_ssize_t block, j, begin, end
+    cdef double dx, dz, used, primal, dual, by_slack = 0, by_price = 0, by_both = 0, bend = 0
+    for block in range(first, last):
+        begin, end, primal, dual = arc_at(p, block), arc_at(p, block + 1), 0, 0
+        if not p.aimed:
+            for j in range(begin, end):
+                p.s[DZL, j] = p.s[DZU, j] = 0
+        for j in range(begin, end):
+            p.s[DX, j] = p.by_node[p.tail[j]] - p.by_node[p.head[j]]
+        for j in range(begin, end):
+            dx = p.s[DX, j] = p.s[W, j] * ((p.s[DX, j] + p.s[PULL, j]) + p.s[DZL, j] - p.s[DZU, j])
+            bend += p.s[RISE, j] * dx * dx
+            if p.s[SL, j] < INFINITY:
+                used = -dx / p.s[SL, j]
+                dz = p.s[DZL, j] = p.s[DZL, j] - p.s[ZL, j] * (1 - used)
+                primal, dual = max(primal, used), max(dual, -dz / p.s[ZL, j])
+                by_slack += p.s[ZL, j] * dx
+                by_price += p.s[SL, j] * dz
                 by_both += dx * dz
-            if s[SU, j] < INFINITY:
-                dz = s[DZU, j] = s[DZU, j] - s[ZU, j] * (1 - dx / s[SU, j])
-                limit(&primal, s[SU, j], -dx)
-                limit(&dual, s[ZU, j], dz)
-                by_slack -= s[ZU, j] * dx
-                by_price += s[SU, j] * dz
+            if p.s[SU, j] < INFINITY:
+                used = dx / p.s[SU, j]
+                dz = p.s[DZU, j] = p.s[DZU, j] - p.s[ZU, j] * (1 - used)
+                primal, dual = max(primal, used), max(dual, -dz / p.s[ZU, j])
+                by_slack -= p.s[ZU, j] * dx
+                by_price += p.s[SU, j] * dz
                 by_both -= dx * dz
-    return longest(&primal, spared, reach), longest(&dual, spared, reach), by_slack, by_price, by_both, bend
+        p.extremes[PRIMAL, block], p.extremes[DUAL, block] = primal, dual
+    sums[0], sums[1], sums[2], sums[3] = by_slack, by_price, by_both, bend
 
 
-cdef inline double held_back(double value, double change, double keep) noexcept nogil:
+cdef inline double held_back(double value, double change) noexcept nogil:
     """The change, or less if it would take `value` nearly to zero or beyond."""
-    return change if value + change >= 1e-3 * value else (keep - 1) * value
+    return change if value + change >= EXHAUSTED * value else (KEPT - 1) * value
 
 
-def advance(
-    const double[::1] lower, const double[::1] upper, double primal, double dual, double keep,
-    double[:, ::1] s,
-):
-    """Take the step, leaving the share `keep` of any variable that it would exhaust.
-
-    Returns the new sums of slack × multiplier and of |flow × slope|, and the largest |flow|.
-    """
-    cdef Py_ssize_t j
-    cdef double x, move, total = 0, stake = 0, largest = 0
-    with nogil:
-        for j in range(lower.shape[0]):
-            move = -held_back(s[SU, j], -held_back(s[SL, j], primal * s[DX, j], keep), keep)
-            x = s[X, j] + move
-            s[V, j] += dual * (s[SLOPE, j] + s[RISE, j] * s[DX, j] - s[V, j])
-            # Close to a bound the slack has more digits than the flow, and elsewhere fewer.
-            if s[SL, j] < INFINITY:
-                s[ZL, j] += held_back(s[ZL, j], dual * s[DZL, j], keep)
-                if x - lower[j] > 1e-6 * fabs(lower[j]):
-                    s[SL, j] = x - lower[j]
+cdef void advance_arcs(Iterate p, Py_ssize_t first, Py_ssize_t last, double* sums) noexcept nogil:
+    cdef Py_ssize_t block, j
+    cdef double x, move, peak, primal = p.first, dual = p.second, total = 0, spending = 0
+    for block in range(first, last):
+        peak = 0
+        for j in range(arc_at(p, block), arc_at(p, block + 1)):
+            move = -held_back(p.s[SU, j], -held_back(p.s[SL, j], primal * p.s[DX, j]))
+            x = p.s[X, j] + move
+            p.s[V, j] += dual * (p.s[SLOPE, j] + p.s[RISE, j] * p.s[DX, j] - p.s[V, j])
+            if p.s[SL, j] < INFINITY:
+                p.s[ZL, j] += held_back(p.s[ZL, j], dual * p.s[DZL, j])
+                if x - p.lower[j] > CLOSE * fabs(p.lower[j]):
+                    p.s[SL, j] = x - p.lower[j]
                 else:
-                    s[SL, j] += move
-                    x = lower[j] + s[SL, j]
-                total += s[SL, j] * s[ZL, j]
-            if s[SU, j] < INFINITY:
-                s[ZU, j] += held_back(s[ZU, j], dual * s[DZU, j], keep)
-                if upper[j] - x > 1e-6 * fabs(upper[j]):
-                    s[SU, j] = upper[j] - x
+                    p.s[SL, j] += move
+                    x = p.lower[j] + p.s[SL, j]
+                total += p.s[SL, j] * p.s[ZL, j]
+            if p.s[SU, j] < INFINITY:
+                p.s[ZU, j] += held_back(p.s[ZU, j], dual * p.s[DZU, j])
+                if p.upper[j] - x > CLOSE * fabs(p.upper[j]):
+                    p.s[SU, j] = p.upper[j] - x
                 else:
-                    s[SU, j] -= move
-                    x = upper[j] - s[SU, j]
-                total += s[SU, j] * s[ZU, j]
-            s[X, j] = x
-            stake += fabs(x * s[SLOPE, j])
-            largest = max(largest, fabs(x))
-    return total, stake, largest
+                    p.s[SU, j] -= move
+                    x = p.upper[j] - p.s[SU, j]
+                total += p.s[SU, j] * p.s[ZU, j]
+            p.s[X, j] = x
+            spending += fabs(x * p.s[SLOPE, j])
+            peak = max(peak, fabs(x))
+        p.extremes[PEAK, block] = peak
+    sums[0], sums[1] = total, spending

@@ -5,20 +5,20 @@ from libc.math cimport INFINITY, fabs
 
 def push_relabel(
     const int[::1] starts, const int[::1] moves, const int[::1] targets, const double[::1] lower,
-    const double[::1] upper, double[::1] flow, double[::1] surplus, int sweeps, int[:, ::1] work,
+    const double[::1] upper, double[::1] flow, double[::1] surplus, int passes, int[:, ::1] work,
 ):
     """Push surplus towards deficits within the bounds (Goldberg and Tarjan, 1988).
 
-    Returns true once no surplus can reach a deficit, or false after `sweeps` rounds of linear work;
+    Returns true once no surplus can reach a deficit, or false after so many `passes` of linear work;
     a further call goes on from there. `work` is 3 × nodes.
     """
-    cdef int nodes = surplus.shape[0], i, k, j, at, first, count, lowest, _sweep
+    cdef int nodes = surplus.shape[0], i, k, j, at, first, count, lowest, _pass
     cdef int[::1] height = work[0], queue = work[1], cursor = work[2]
     cdef Py_ssize_t effort
     cdef double room, amount
     cdef bint done = False
     with nogil:
-        for _sweep in range(sweeps):
+        for _pass in range(passes):
             # Heights are the distances to a deficit.
             first = count = 0
             for i in range(nodes):
@@ -84,7 +84,7 @@ def push_relabel(
     return done
 
 
-def shorten(
+def bellman_ford(
     const int[::1] starts, const int[::1] moves, const int[::1] targets, const double[::1] length,
     double pad, double[::1] distance, Py_ssize_t effort, int[::1] cycle, int[:, ::1] work,
 ):

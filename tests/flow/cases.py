@@ -153,3 +153,32 @@ def check(case, result, tol=1e-8):
         allowed = 1.01 * tol * abs(costs).sum() + rounding
         assert abs(costs.sum() - case.dual_value(result.prices)) <= allowed
         assert abs(costs.sum() - result.objective) <= allowed
+
+
+def planted(seed, most_nodes=12):
+    """Flows and prices that span many orders of magnitude, built around a known optimum; and its cost.
+
+    Amounts are multiples of 1/8 and prices of 1/4, so the supplies balance exactly. Huge flows are free.
+    """
+    rng = np.random.default_rng(seed)
+    nodes = int(rng.integers(3, most_nodes + 1))
+    arcs = int(rng.integers(nodes, 4 * nodes))
+    tail = rng.integers(0, nodes, arcs)
+    head = (tail + rng.integers(1, nodes, arcs)) % nodes
+    huge, dear = 10.0 ** rng.integers(3, 13, 2)
+    potential = rng.integers(0, rng.choice([2, 4, 20]), nodes) * 3.25
+    drop = potential[tail] - potential[head]
+    large = (rng.random(arcs) < rng.choice([0, 0.3, 0.6])) & (drop >= 0)
+    state = np.where(large & (drop > 0), 2, rng.choice(3, arcs, p=[0.4, 0.4, 0.2]))  # idle, between, full
+    amount = rng.integers(1, 40, arcs) / 8 + huge * large
+    flow = amount * (state > 0)
+    upper = np.where(state == 2, flow, flow + rng.choice([0.5, 3, huge, 1e30, np.inf], arcs))
+    family = np.where(large, LINEAR, rng.choice([[LINEAR], [QUADRATIC], range(5)][rng.integers(3)], arcs))
+    unit = np.where(family == QUEUEING, 8.0, 1.0)
+    upper = np.where(family == QUEUEING, np.minimum(upper, unit), upper)
+    supply = np.bincount(tail, flow, nodes) - np.bincount(head, flow, nodes)
+    ones = np.ones(arcs)
+    case = Case(tail, head, supply, 0 * ones, upper, family, 0 * ones, ones, unit, 3 * ones)
+    margin = np.choose(state, [rng.choice([0, 1, dear], arcs), 0, -rng.choice([0, 1], arcs)])
+    case.price = np.where(large & (state > 0), 0, drop - case.curve(flow)[1] + margin)
+    return case, case.curve(flow)[0]

@@ -121,10 +121,10 @@ def test_runs_repeat_and_leave_their_inputs_alone():
     [
         ({"tail": [0, 3]}, ValueError, "tail must be an index among the 3 nodes"),
         ({"head": [1]}, ValueError, "equally long"),
-        ({"tail": ["a", "b"]}, TypeError, "tail must hold node indices"),
+        ({"tail": ["a", "b"]}, ValueError, "the nodes have names"),
         ({"supply": [1, np.nan, 0]}, ValueError, "supply must be a number, but is nan for node 1"),
-        ({"supply": {0: 1}}, ValueError, "unless node_names is given"),
-        ({"supply": []}, ValueError, "at least one node"),
+        ({"supply": {5: 1}}, ValueError, "node 5, which no arc touches"),
+        ({"supply": [], "tail": [], "head": []}, ValueError, "at least one node"),
         ({"lower": 2, "upper": [3, 1]}, ValueError, "leave arc 1 no flow of finite cost"),
         ({"lower": [0, 5]}, ValueError, "leave arc 1 no flow of finite cost"),
         ({"lower": np.inf}, ValueError, "lower must be below infinity"),

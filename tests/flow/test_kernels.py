@@ -9,7 +9,10 @@ from scipy.sparse import csgraph
 
 import pricewise as pw
 from pricewise._kernels import flow_interior
+from pricewise._kernels.laplacian_factors import Factors
+from pricewise.costs._base import Arcs
 from pricewise.flow import _interior as rows
+from pricewise.flow._data import FlowData
 from pricewise.flow._graph import Graph, by_move
 from pricewise.linalg import laplacian
 
@@ -84,10 +87,12 @@ def test_route_is_a_maximum_flow(seed):
 
 
 @given(seeds)
-def test_settle_is_bellman_ford(seed):
+def test_raising_potentials_is_bellman_ford(seed):
     graph, a, rng = random_graph(seed)
     length = rng.integers(-2, 12, graph.arcs).astype(float)
-    potentials, cycle = graph.settle(np.zeros(graph.nodes), by_move(length, length + np.inf), lambda: None)
+    potentials, cycle = graph.raise_potentials(
+        np.zeros(graph.nodes), by_move(length, length + np.inf), lambda: None
+    )
     distance = np.zeros(graph.nodes)
     for _ in range(graph.nodes):
         np.minimum.at(distance, graph.head, distance[graph.tail] + length)
@@ -98,70 +103,85 @@ def test_settle_is_bellman_ford(seed):
 
 
 @given(seeds)
-def test_drain_conserves_on_the_heaviest_forest(seed):
+def test_conserving_changes_only_the_heaviest_forest(seed):
     graph, a, rng = random_graph(seed, loops=False)
     weight, flow = 2.0 ** rng.permutation(graph.arcs), rng.normal(size=graph.arcs)
     supply = a @ rng.normal(size=graph.arcs)
-    drained, forest = graph.drain(flow, supply, weight), []
+    drained, forest = graph.conserve(flow, supply, weight, graph.ground), []
     for j in np.argsort(-weight):
         if np.linalg.matrix_rank(a[:, [*forest, j]]) > len(forest):
             forest.append(j)
     assert np.abs(a @ drained + supply).max() < 1e-12 and set(np.flatnonzero(drained != flow)) == set(forest)
 
 
-@pytest.mark.parametrize("spread", [0, 4])
+def solver_for(tail, head, nodes, threads=1):
+    graph = Graph(np.int32(tail), np.int32(head), nodes)
+    return laplacian.Laplacian(graph.moves, graph.component, threads)
+
+
 @pytest.mark.parametrize(
-    ("network", "kind"),
+    ("network", "spread", "kind"),
     [
-        (pw.gallery.grid_network(10), laplacian._Elimination),
-        (pw.gallery.grid_network(75), laplacian._Elimination),
-        (pw.gallery.expander_network(600), laplacian._Forest),
+        *((pw.gallery.grid_network(side), spread, Factors) for side in (10, 40, 130) for spread in (0, 4)),
+        (pw.gallery.expander_network(600), 0, laplacian._Diagonal),
+        (pw.gallery.expander_network(600), 4, laplacian._Forest),
     ],
 )
-def test_laplacian_solves(network, kind, spread):
-    rng, nodes = np.random.default_rng(0), len(network.supply) + 1
-    tail, head = network.tail.astype(np.int32), network.head.astype(np.int32)
+def test_laplacian_solves(network, spread, kind):
+    (tail, head, *_), rng, nodes = network, np.random.default_rng(0), len(network.supply) + 1
     weight, truth = 10 ** rng.uniform(-spread, spread, len(tail)), rng.normal(size=nodes)
     current = weight * (truth[tail] - truth[head])
-    solver = laplacian.Laplacian(tail, head, nodes)
+    solver = solver_for(tail, head, nodes, threads=2)
     solver.update(weight)
     x, iterations, converged = solver.solve(
         np.bincount(tail, current, nodes) - np.bincount(head, current, nodes), 1e-8
     )
     error = weight * (x[tail] - x[head]) - current
-    assert converged and iterations < 70 and isinstance(solver._preconditioner, kind)
+    assert converged and iterations < 70 and type(solver._preconditioner) is kind
     assert (error**2 / weight).sum() < 1e-14 * (current**2 / weight).sum()
 
 
-def test_the_forest_gives_way_when_it_is_slow():
+def test_no_arc_joins_two_domains():
+    tail, head, supply, _ = pw.gallery.grid_network(130)
+    solver = solver_for(tail, head, len(supply))
+    node_at, bounds = laplacian._dissect(solver._queue[:-1], solver._frontier)
+    domain = np.searchsorted(bounds, np.argsort(node_at), "right")
+    inner = (domain[tail] < len(bounds)) & (domain[head] < len(bounds))
+    assert len(bounds) > 3 and (np.sort(node_at) == np.arange(len(supply))).all()
+    assert inner.mean() > 0.9 and (domain[tail] == domain[head])[inner].all()
+
+
+def test_the_diagonal_and_the_forest_give_way_when_they_are_slow():
     """A hub hides the grid's diameter, but its arcs are too light to help."""
     grid = pw.gallery.grid_network(100)
-    tail, head = (
-        np.int32(np.r_[grid.tail, np.full(10_000, 10_000)]),
-        np.int32(np.r_[grid.head, np.arange(10_000)]),
-    )
-    solver, rhs = laplacian.Laplacian(tail, head, 10_001), np.r_[np.repeat([1.0, -1.0], 5000), 0]
-    assert isinstance(solver._preconditioner, laplacian._Forest)
+    tail, head = np.r_[grid.tail, np.full(10_000, 10_000)], np.r_[grid.head, np.arange(10_000)]
+    solver, rhs = solver_for(tail, head, 10_001), np.r_[np.repeat([1.0, -1.0], 5000), 0]
+    assert type(solver._preconditioner) is laplacian._Diagonal
     solver.update(np.where(tail == 10_000, 1e-9, grid.capacity[0]))
-    assert solver.solve(rhs, 1e-2).converged and isinstance(solver._preconditioner, laplacian._Elimination)
+    assert solver.solve(rhs, 1e-2).converged and isinstance(solver._preconditioner, Factors)
 
 
 @given(seeds)
 def test_an_interior_step_solves_the_newton_equations(seed):
     graph, a, rng = random_graph(seed, loops=False)
-    s, (potential, change) = rng.uniform(0.1, 1, (13, graph.arcs)), rng.normal(size=(2, graph.nodes))
-    x, _, sl, su, zl, zu, slope, rise = s[:8].copy()
-    flow_interior.weigh(graph.tail, graph.head, potential, 0.0, s)
-    flow_interior.aim(0.3, 0.0, s)
-    primal, dual, *_ = flow_interior.direction(graph.tail, graph.head, change, 0, 3.0, s)
+    s, (potential, change, rhs) = rng.uniform(0.1, 1, (13, graph.arcs)), rng.normal(size=(3, graph.nodes))
+    x, _, sl, su, zl, zu, rise = s[:7].copy()
+    network = FlowData(graph, 0 * rhs, pw.costs.Quadratic(rise)._curves(Arcs(graph.arcs)), x - sl, x + su)
+    point = flow_interior.Iterate(network, network.lower, network.upper, s, np.empty((3, 1)), potential)
+    point.linearise(0.0, 0.0)
+    point.aim(0.3, 0.0)
+    point.right_side(a @ x, rhs)
+    point.direction(change)
     dx, dzl, dzu = s[[rows.DX, rows.DZL, rows.DZU]]
     np.testing.assert_allclose(
-        slope + rise * dx - (zl + dzl) + (zu + dzu), -a.T @ (potential + change), atol=1e-12
+        rise * (x + dx) - (zl + dzl) + (zu + dzu), -a.T @ (potential + change), atol=1e-12
     )
     np.testing.assert_allclose([sl * (zl + dzl) + zl * dx, su * (zu + dzu) - zu * dx], 0.3)
-    assert primal == pytest.approx(1 / max(1, (-dx / sl).max(), (dx / su).max()))
-    assert dual == pytest.approx(1 / max(1, (-dzl / zl).max(), (-dzu / zu).max()))
-    total, *_ = flow_interior.advance(x - sl, x + su, primal / 2, dual / 2, 0.3, s)
+    np.testing.assert_allclose(rhs - a * s[rows.W] @ a.T @ change, a @ (x + dx), atol=1e-11)
+    assert point.extreme(rows.PRIMAL) == pytest.approx(max((-dx / sl).max(), (dx / su).max()))
+    assert point.extreme(rows.DUAL) == pytest.approx(max(0, (-dzl / zl).max(), (-dzu / zu).max()))
+    primal, dual = (0.5 / max(1, point.extreme(row)) for row in (rows.PRIMAL, rows.DUAL))
+    total, _ = point.advance(primal, dual)
     assert total == pytest.approx(
-        (sl + primal / 2 * dx) @ (zl + dual / 2 * dzl) + (su - primal / 2 * dx) @ (zu + dual / 2 * dzu)
+        (sl + primal * dx) @ (zl + dual * dzl) + (su - primal * dx) @ (zu + dual * dzu)
     )

@@ -21,7 +21,7 @@ def test_random_cases_prove_their_status(nodes, count):
 
 
 def test_random_cases_when_the_maximum_flow_is_put_off(monkeypatch):
-    monkeypatch.setattr(_auto, "_SURVEY_EFFORT", 0)
+    monkeypatch.setattr(_auto, "_PRESOLVE_EFFORT", 0)
     for seed in range(60):
         case = untidy(seed, 150)
         check(case, case.problem().solve())

@@ -7,7 +7,6 @@ def respond(
     lower: Vector,
     upper: Vector,
     drop: Vector,
-    blur: Vector | None,
     flow: Vector,
     conjugate: Vector,
     threads: int,

@@ -13,6 +13,14 @@ def spread(
 def heavy_forest(
     tail: Indices, head: Indices, weight: Vector, chosen: Mask, queue: Indices, parent: Indices
 ) -> None: ...
-def drain(
-    tail: Indices, head: Indices, forest: Mask, supply: Vector, flow: Vector, work: Indices
+def anchors(label: Indices, supply: Vector, anchor: Indices, totals: Vector) -> None: ...
+def conserve(
+    tail: Indices,
+    head: Indices,
+    forest: Mask,
+    supply: Vector,
+    anchor: Indices,
+    flow: Vector,
+    work: Indices,
+    sums: Vector,
 ) -> None: ...

@@ -8,10 +8,10 @@ def push_relabel(
     upper: Vector,
     flow: Vector,
     surplus: Vector,
-    sweeps: int,
+    passes: int,
     work: Indices,
 ) -> bool: ...
-def shorten(
+def bellman_ford(
     starts: Indices,
     moves: Indices,
     targets: Indices,

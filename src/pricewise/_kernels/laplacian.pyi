@@ -1,36 +1,15 @@
 from .._core.types import Indices, Mask, Vector
 
-def multiply(low: Indices, high: Indices, weight: Vector, x: Vector, out: Vector) -> None: ...
-def merge_edges(
-    tail: Indices,
-    head: Indices,
-    starts: Indices,
-    low: Indices,
-    high: Indices,
-    edge_of: Indices,
-    order: Indices,
-    seen: Indices,
-) -> int: ...
-def gather_weights(edge_of: Indices, weight: Vector, out: Vector) -> None: ...
-def degrees(low: Indices, high: Indices, weight: Vector, out: Vector) -> None: ...
-def breadth_first(starts: Indices, targets: Indices, rank: Indices, queue: Indices) -> int: ...
-def elimination_order(low: Indices, high: Indices, rank: Indices, ends: Indices, work: Indices) -> None: ...
-def eliminate(
-    starts: Indices,
-    high: Indices,
-    weight: Vector,
-    exact: int,
-    owners: Indices,
-    rows: Indices,
-    shares: Vector,
-    inverse: Vector,
-    links: Vector,
-    work: Indices,
-    heavier: Vector,
-) -> int: ...
-def substitute(
-    owners: Indices, rows: Indices, shares: Vector, inverse: Vector, rhs: Vector, x: Vector
-) -> None: ...
+class Rows:
+    starts: Indices
+    columns: Indices
+    weights: Vector
+    degrees: Vector
+    def __init__(self, lists: tuple[Indices, Indices, Indices], threads: int) -> None: ...
+    def update(self, weight: Vector) -> None: ...
+    def multiply(self, x: Vector, out: Vector) -> Vector: ...
+
+def breadth_first(starts: Indices, columns: Indices, queue: Indices, frontier: Indices) -> int: ...
 def factor_forest(
     low: Indices,
     high: Indices,

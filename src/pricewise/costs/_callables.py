@@ -74,7 +74,7 @@ class Callables:
     def check(self, lower: Vector, upper: Vector) -> FunctionCheck:
         return FunctionCheck(self._call, lower, upper, "flow", self._label)
 
-    def _invert(self, drop: Vector, lower: Vector, upper: Vector, start: Vector) -> Vector:
+    def invert(self, drop: Vector, lower: Vector, upper: Vector, start: Vector) -> Vector:
         """Where the slope meets `drop`."""
 
         def excess(flow: Vector) -> tuple[Vector, None]:
@@ -88,7 +88,7 @@ class Callables:
         return np.where(flow <= low, lower, np.where(flow >= high, upper, flow))
 
     def respond(self, drop: Vector, lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
-        flow = self._invert(drop, lower, upper, np.zeros(len(drop)))
+        flow = self.invert(drop, lower, upper, np.zeros(len(drop)))
         endless = np.isinf(flow)
         point = np.where(endless, np.clip(0.0, lower, upper), flow)
         with np.errstate(over="ignore", invalid="ignore"):
@@ -97,7 +97,7 @@ class Callables:
 
     def chords(self, flow: Vector, marginal: Vector) -> tuple[Vector, Vector]:
         slope = self.derivative(1, flow)
-        other = self._invert(marginal, self.least[self.used], self.most[self.used], flow)
+        other = self.invert(marginal, self.least[self.used], self.most[self.used], flow)
         with np.errstate(all="ignore"):
             rise = (self._call(1, np.where(np.isinf(other), flow, other)) - slope) / (other - flow)
             usable = (np.abs(other - flow) > 1e-6 * np.abs(flow)) & (rise > 0) & (rise < np.inf)

@@ -56,6 +56,11 @@ class Curves:
     def price(self) -> Vector:
         return self.shape[:, PRICE]
 
+    @property
+    def nominal_capacity(self) -> Vector:
+        """The capacity in the formula of a road or a queue, which is no further bound; NaN elsewhere."""
+        return np.where((self.least == 0) & (self.kind != CUSTOM), self.shape[:, SCALE], np.nan)
+
     def derivative(self, order: int, flow: Vector) -> Vector:
         """Each arc's cost (`order` 0), slope (1) or curvature (2)."""
         out = np.empty(len(flow))
@@ -64,12 +69,10 @@ class Curves:
             out[at] += functions.derivative(order, flow[at])
         return out
 
-    def respond(
-        self, drop: Vector, lower: Vector, upper: Vector, blur: Vector | None = None
-    ) -> tuple[Vector, Vector]:
+    def respond(self, drop: Vector, lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
         """The flow within the bounds that maximises `drop` × flow - cost, and that maximum."""
         flow, conjugate = np.empty(len(drop)), np.empty(len(drop))
-        arc_costs.respond(self.kind, self.shape, lower, upper, drop, blur, flow, conjugate, self.threads)
+        arc_costs.respond(self.kind, self.shape, lower, upper, drop, flow, conjugate, self.threads)
         for at, functions in self.custom:
             flow[at], conjugate[at] = functions.respond(drop[at] - self.price[at], lower[at], upper[at])
         return flow, conjugate

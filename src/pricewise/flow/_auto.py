@@ -1,4 +1,4 @@
-"""The default method: survey the network, then take interior-point steps on the part that can move."""
+"""The default method: interior-point steps on the arcs that can move, and simplex pivots for linear costs."""
 
 import math
 
@@ -6,127 +6,202 @@ import numpy as np
 
 from .._core.driver import Steps
 from .._core.types import Vector
-from ._core import Core
-from ._feasible import endless_cycle, presume, recover, survey
-from ._graph import Pause, by_move
-from ._interior import InteriorPoint
+from ..masters.interior_point import interior_point
+from ..masters.stall import Stall
+from ._cuts import endless_cycle
+from ._data import FlowData
+from ._feasible import offer_costless, offer_levelled, recover, route, snapped
+from ._graph import Pause
+from ._interior import SETTINGS, FlowSystem
 from ._judge import FlowJudge
-from ._network import ROUNDING, Network
+from ._presolve import Reduced, presolve, presume
+from ._simplex import crossover, simplex
 
-# Steps without a better gap or a smaller error, before an attempt ends.
-_PATIENCE = 10
-_ATTEMPTS = 8
-# The relative error from which a linear problem's exact answer is sought, and the tolerances for
-# which it is waited for.
-_ROUND_FROM, _EXACT_BELOW = 1e-4, 1e-6
-# The arcs that a first search for a feasible flow may sweep over.
-_SURVEY_EFFORT = 100_000
-# Above this many arcs, iterates are judged only as often as their error falls a hundredfold.
-_JUDGE_ALL = 20_000
+# The arcs that a first search for a feasible flow may pass over. It scales worse than the steps do, and is
+# needed only if they run into trouble.
+_PRESOLVE_EFFORT = 100_000
+# Up to so many arcs, pivots alone were measured to beat steps and a crossover.
+_SIMPLEX_ARCS = 20_000
+# The tolerances at which a larger one is solved exactly, and the relative error at which pivots take over.
+_EXACT_BELOW, _CROSSOVER_FROM = 1e-6, 1e-4
+# An attempt ends after so many steps in which neither the gap nor the error fell to this share.
+_PATIENCE, _GAIN = 10, 0.9
+# Attempts from ever bolder starts, unless one comes within this gap, which leaves only rounding to blame.
+_ATTEMPTS, _NEARLY = 8, 1e-6
+# Above so many arcs an iterate is judged only near the end, and whenever its error has fallen to this share.
+_JUDGE_ALL, _JUDGE_FALL = 20_000, 1e-4
+# The end is near when the error is within this multiple of the tolerance, and long past at the next.
+_NEAR_END, _PAST_END = 10, 1e-4
+# With more than this share of its first surplus left, a flow is too far from conserving to be mended.
+_UNMET = 0.1
+# Less than this share of the smallest amount in the data is a trace.
+_TRACE = 1e-7
+# Spending that falls to this share of its first size may be heading for an optimum of zero.
+_VANISHED = 1e-6
+# A linear arc whose drop is within this share of its cost is indifferent to its flow.
+_LEVEL = 1e-9
+# A response of so many times all the supplies comes from bad potentials, and would set a false scale.
+_RUNAWAY = 1e3
 
 
 def auto(judge: FlowJudge, flow: Vector | None, potentials: Vector | None, pause: Pause) -> Steps:
-    """Solve from warm `potentials`, if any, and the `flow` that went with them, if known."""
-    network, graph = judge.network, judge.network.graph
-    judge.await_exact = judge.tol <= _EXACT_BELOW and bool(network.linear.all())
-    start = network.clip(0.0) if potentials is None else _warm_flow(network, flow, potentials, pause)
-    flow = None if potentials is None else start.copy()
-    sweeps = max(2, _SURVEY_EFFORT // (1 + graph.arcs))
-    routed = graph.push(start, graph.surplus(start, network.supply), network.lower, network.upper, sweeps)
-    if potentials is not None:
+    """Solve from a `flow` and `potentials`, where known. A flow without potentials is feasible."""
+    network = judge.network
+    linear = bool(network.linear.all())
+    pivots_only = linear and network.graph.arcs <= _SIMPLEX_ARCS
+    exact = linear and (pivots_only or judge.tol <= _EXACT_BELOW)
+    judge.await_exact(exact)
+    start = _first_flow(network, flow, potentials, pause)
+    warm = None if potentials is None else (start.copy(), potentials)
+    if potentials is not None and not exact:
+        judge.offer_flow(warm[0])
         judge.offer_potentials(potentials, pause)
-        if judge.offer_flow(start) and judge.verdict():
+        if judge.verdict():
             return
-    if not routed and not endless_cycle(network, pause):
-        # A maximum flow scales worse than the steps do, and is needed only if they run into trouble.
-        core = Core(network, presume(network, start))
-        point = InteriorPoint(core.network, start[core.free])
-        if flow is None or potentials is None:
-            point.start_cold()
-        else:
-            point.start_warm(flow[core.free], potentials)
-        yield from _follow(judge, core, point, pause)
-        start, potentials = judge.latest_flow if judge.flow is None else judge.flow, None
+    if not (pivots_only or (flow is not None and warm is None) or _routes_quickly(network, start)):
+        if not endless_cycle(network, pause):
+            yield from _Attempts(judge, Reduced(network, presume(network, start)), None, exact, pause).one(
+                warm
+            )
+        start, warm = judge.latest_flow if judge.flow is None else judge.flow, None
 
-    found = survey(judge, start, pause)
+    # Pivots keep a flow whole only if it starts so.
+    found = presolve(judge, np.rint(start) if exact else start, pause)
     if found is None:
         return
-    core = Core(network, found)
-    judge.offer_potentials(core.whole_potentials(np.zeros(graph.nodes), pause), pause)
-    if core.network is not network:
-        judge.offer_flow(core.whole_flow(found.flow[core.free]))
-    if judge.verdict() or not core.network.graph.arcs:
-        return
-    point = InteriorPoint(core.network, found.flow[core.free])
-    if flow is not None and potentials is not None:
-        point.start_warm(flow[core.free], potentials)
-        yield from _follow(judge, core, point, pause)
-    point.start_cold()
-    for _ in range(_ATTEMPTS):
-        yield from _follow(judge, core, point, pause)
-        if judge.gap < 1e-6 and not point.lost():
-            return
-        point.start_bolder()
+    reduced = Reduced(network, found)
+    if pivots_only or (exact and not reduced.network.graph.arcs):
+        yield from _pivot(judge, found.flow, potentials, pause)
+        exact = False
+    if reduced.network is not network:
+        judge.offer_flow(reduced.whole_flow(found.flow[reduced.free]))
+    judge.offer_potentials(reduced.whole_potentials(np.zeros(network.graph.nodes), pause), pause)
+    if not judge.verdict() and reduced.network.graph.arcs:
+        yield from _Attempts(judge, reduced, found.flow, exact, pause).all(warm)
+    if exact and not judge.verdict():
+        yield from _pivot(judge, found.flow, None, pause)
 
 
-def _warm_flow(network: Network, flow: Vector | None, potentials: Vector, pause: Pause) -> Vector:
+def _pivot(judge: FlowJudge, flow: Vector, potentials: Vector | None, pause: Pause) -> Steps:
+    pivots = simplex(judge, flow, potentials, pause)
+    judge.await_exact(False)
+    yield {"pivots": pivots}
+
+
+def _first_flow(network: FlowData, flow: Vector | None, potentials: Vector | None, pause: Pause) -> Vector:
     """The given flow, or else the arcs' responses, with the arcs that are indifferent taking up the rest."""
-    if flow is not None:
-        return network.clip(flow)
-    flow = network.clip(np.nan_to_num(network.dual(potentials)[1], posinf=0.0, neginf=0.0))
+    if flow is not None or potentials is None:
+        return network.clip(0.0 if flow is None else flow)
     price = network.curves.price
-    level = network.linear & (np.abs(network.graph.drops(potentials) - price) <= 1e-9 * np.abs(price))
+    level = network.linear & (np.abs(network.graph.drops(potentials) - price) <= _LEVEL * np.abs(price))
+    flow, most = (
+        network.respond(potentials)[0],
+        _RUNAWAY * (np.abs(network.supply).sum() or network.smallest_flow),
+    )
+    flow = network.clip(np.where(level | ~(np.abs(flow) <= most), 0.0, flow))
     if not level.any():
         return flow
-    lower, upper = np.where(level, network.lower, flow), np.where(level, network.upper, flow)
-    return network.graph.route(flow, network.supply, lower, upper, pause)[0]
+    return route(
+        network, flow, np.where(level, network.lower, flow), np.where(level, network.upper, flow), pause
+    )[0]
 
 
-def _follow(judge: FlowJudge, core: Core, point: InteriorPoint, pause: Pause) -> Steps:
-    """Step until progress ends, showing the judge conserving flows and potentials on the way."""
-    inner = core.network
-    linear = bool(inner.linear.all())
-    least_error = least_gap = judged = math.inf
-    idle = roundings = 0
-    while idle < _PATIENCE and not point.lost() and (figures := point.step()) is not None:
-        judge.latest_flow, judge.latest_potentials = core.whole_flow(point.flow.copy()), point.potentials
-        error = point.error / (judge.size(point.stake) or 1.0)
-        if linear and error <= _ROUND_FROM:
-            roundings += 1
-            if _round_off(judge, core, point, pause) or roundings >= _PATIENCE:
-                judge.await_exact = False
-        due = inner.graph.arcs <= _JUDGE_ALL or error <= max(10 * judge.tol, 0.01 * judged) or point.one_step
-        if due and not judge.verdict():
-            judged = error
-            judge.offer_potentials(core.whole_potentials(point.potentials, pause), pause)
-            if point.unmet < 0.1:
-                flow = core.whole_flow(inner.graph.drain(point.flow, inner.supply, point.weight))
-                if not judge.offer_flow(flow) and error <= judge.tol:
-                    recover(judge, judge.latest_flow, pause)
-        closing = point.error < 0.9 * least_error and error > 1e-4 * judge.tol
-        idle = 0 if closing or judge.gap < 0.9 * least_gap else idle + 1
-        least_error, least_gap = min(least_error, point.error), min(least_gap, judge.gap)
-        yield figures
-
-
-def _round_off(judge: FlowJudge, core: Core, point: InteriorPoint, pause: Pause) -> bool:
-    """For linear costs, guess the arcs at their bounds and solve for the rest; whether that is optimal.
-
-    Only sums and differences of the data occur, so whole numbers give a whole flow and whole potentials.
-    """
-    inner, graph = core.network, core.network.graph
-    low, high = point.held()
-    lower, upper = np.where(high, inner.upper, inner.lower), np.where(low, inner.lower, inner.upper)
-    flow = graph.drain(np.clip(0.0, lower, upper), inner.supply, np.where(low | high, 0.0, point.weight))
-    flow, left = graph.route(np.clip(flow, lower, upper), inner.supply, lower, upper, pause)
-    if np.abs(left).sum() > 2 * ROUNDING * (np.abs(inner.supply).sum() + np.abs(flow).sum()):
-        return False
-    price = inner.curves.price
-    length = by_move(
-        np.where(flow < inner.upper, price, np.inf), np.where(flow > inner.lower, -price, np.inf)
+def _routes_quickly(network: FlowData, flow: Vector) -> bool:
+    """Whether a short search, in place, takes `flow` as near to conserving as it can be."""
+    passes = _PRESOLVE_EFFORT // (1 + network.graph.arcs)
+    return passes > 1 and network.graph.push(
+        flow, network.balance(flow)[0], network.lower, network.upper, passes
     )
-    potentials, cycle = graph.settle(np.zeros(graph.nodes), length, pause)
-    if len(cycle) or not judge.offer_flow(core.whole_flow(flow), preferred=True):
-        return False
-    judge.offer_potentials(core.whole_potentials(potentials, pause), pause)
-    return True
+
+
+class _Attempts:
+    """Runs of the interior-point method, which show the judge conserving flows and potentials on the way."""
+
+    def __init__(
+        self, judge: FlowJudge, reduced: Reduced, feasible: Vector | None, exact: bool, pause: Pause
+    ) -> None:
+        self._judge, self._reduced, self._exact, self._pause = judge, reduced, exact, pause
+        network = reduced.network
+        sample = (
+            np.concatenate([network.supply / 2, network.clip(0.0)])
+            if feasible is None
+            else feasible[reduced.free]
+        )
+        self._system = FlowSystem(network, sample, self._show)
+        self._costless_tried = False
+
+    def all(self, warm: tuple[Vector, Vector] | None) -> Steps:
+        """From the `warm` flow and potentials, if any; then from a cold start, and from ever bolder ones."""
+        if warm:
+            yield from self.one(warm)
+        yield from self.one(None)
+        for _ in range(_ATTEMPTS - 1):
+            if self._judge.gap < _NEARLY and not self._system.lost():
+                return
+            self._system.start_bolder()
+            yield from self._run()
+
+    def one(self, warm: tuple[Vector, Vector] | None) -> Steps:
+        """From the `warm` flow and potentials, or else from a cold start."""
+        if warm:
+            self._system.start_warm(warm[0][self._reduced.free], warm[1])
+        else:
+            self._system.start_cold()
+        return self._run()
+
+    def _run(self) -> Steps:
+        self._stalls = Stall(_PATIENCE, _GAIN), Stall(_PATIENCE, _GAIN)
+        self._judged, self._most_spent, self._crossing = math.inf, 0.0, None
+        yield from interior_point(self._system, SETTINGS)
+        if self._crossing:
+            flow = self._reduced.whole_flow(
+                crossover(self._reduced.network, *self._crossing, self._system.weight, self._pause)
+            )
+            if self._judge.network.balance(flow)[2]:
+                self._exact = False
+                yield from _pivot(self._judge, flow, self._judge.latest_potentials, self._pause)
+
+    def _show(self, system: FlowSystem) -> bool:
+        """Judge the iterate if that is due, and say whether the run should go on."""
+        judge = self._judge
+        judge.note(self._reduced.whole_flow(system.flow), system.potentials)
+        error = system.error / (system.spending or 1.0)
+        crossing = self._exact and error <= _CROSSOVER_FROM
+        small = self._reduced.network.graph.arcs <= _JUDGE_ALL
+        if (
+            small
+            or crossing
+            or system.one_step
+            or error <= max(_NEAR_END * judge.tol, _JUDGE_FALL * self._judged)
+        ):
+            self._judged = error
+            self._offer(system, error)
+        if crossing:
+            self._crossing = system.held()
+            return False
+        self._most_spent = max(self._most_spent, system.spending)
+        if system.spending <= _VANISHED * self._most_spent and not (
+            self._costless_tried or self._exact or judge.closed
+        ):
+            self._costless_tried = True
+            offer_costless(judge, judge.latest_flow, self._pause)
+        idle = self._stalls[0].after(system.error if error > _PAST_END * judge.tol else 0.0)
+        return not (self._stalls[1].after(judge.gap) and idle)
+
+    def _offer(self, system: FlowSystem, error: float) -> None:
+        judge, reduced, network = self._judge, self._reduced, self._reduced.network
+        if system.unmet < _UNMET:
+            flow = network.graph.conserve(system.flow, network.supply, system.weight, network.anchor)
+            judge.offer_flow(reduced.whole_flow(flow))
+        judge.offer_potentials(reduced.whole_potentials(system.potentials.copy(), self._pause), self._pause)
+        if system.unmet < _UNMET and error <= judge.tol and not judge.closed:
+            self._mend(flow, system.weight)
+
+    def _mend(self, flow: Vector, weight: Vector) -> None:
+        """The steps have converged, so what keeps the gap open is rounding, times a huge cost or capacity."""
+        judge, network = self._judge, self._reduced.network
+        on_bounds = snapped(network, flow, weight, _TRACE * network.smallest_flow)
+        for near in (on_bounds, flow):
+            if not judge.closed:
+                recover(judge, self._reduced.whole_flow(near), self._pause)
+                offer_levelled(judge, self._pause)

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._core.types import Indices, Mask, Vector
 from .._kernels import flow_graph, flow_paths
-from ..linalg.laplacian import heavy_forest, ints
+from ..linalg.laplacian import Moves, heavy_forest, ints
 
 EPS = float(np.finfo(np.float64).eps)
 
@@ -16,7 +16,7 @@ Pause: TypeAlias = Callable[[], None]
 """Called between the parts of a long search, which it may end by raising."""
 
 # About a twentieth of a second of scanning.
-_MOVES_BETWEEN_PAUSES = 4_000_000
+VISITS_BETWEEN_PAUSES = 4_000_000
 
 
 def whole(values: Vector) -> bool:
@@ -44,7 +44,8 @@ class Graph:
         return Graph(self.tail[keep], self.head[keep], self.nodes)
 
     @cached_property
-    def _moves(self) -> tuple[Indices, Indices, Indices]:
+    def moves(self) -> Moves:
+        """The moves out of each node, and where they lead."""
         lists = ints(self.nodes + 1), ints(2 * self.arcs), ints(2 * self.arcs)
         flow_graph.list_moves(self.tail, self.head, *lists)
         return lists
@@ -54,14 +55,18 @@ class Graph:
         """Each node's connected component, whatever the arcs' directions."""
         label = ints(self.nodes)
         flow_graph.components(self.tail, self.head, label)
-        return label.astype(np.intp)
+        return label
 
     @cached_property
     def ground(self) -> Indices:
         """The last node of each node's component."""
-        last = np.zeros(self.nodes, np.intp)
-        np.maximum.at(last, self.component, np.arange(self.nodes))
-        return last[self.component]
+        return self.anchors(np.arange(self.nodes, dtype=np.float64))[0]
+
+    def anchors(self, supply: Vector) -> tuple[Indices, Vector]:
+        """For each node, the one of largest |`supply`| in its component; and there, the exact net supply."""
+        anchor, totals = np.empty(self.nodes, np.intp), np.zeros((self.nodes, 2))
+        flow_graph.anchors(self.component, supply, anchor, totals)
+        return anchor, totals[:, 0] + totals[:, 1]
 
     def drops(self, potentials: Vector, threads: int = 1) -> Vector:
         """The tail's potential less the head's."""
@@ -78,44 +83,44 @@ class Graph:
     def strong_components(self, allowed: Mask) -> tuple[int, Indices]:
         """Their number, and labels that no `allowed` move lowers."""
         label = ints(self.nodes)
-        return flow_graph.strong_components(*self._moves, allowed, label, ints(5, self.nodes)), label
+        return flow_graph.strong_components(*self.moves, allowed, label, ints(5, self.nodes)), label
 
     def reach(self, allowed: Mask, sources: Mask) -> Mask:
         """The nodes that `allowed` moves lead to from the `sources`."""
         reached = sources.copy()
-        flow_graph.spread(*self._moves, allowed, reached, ints(self.nodes))
+        flow_graph.spread(*self.moves, allowed, reached, ints(self.nodes))
         return reached
 
-    def drain(self, flow: Vector, supply: Vector, weight: Vector) -> Vector:
-        """Without self-loops: a flow that conserves, bounds aside, changed only on a heavy forest."""
+    def conserve(self, flow: Vector, supply: Vector, weight: Vector, anchor: Indices) -> Vector:
+        """A flow that conserves, bounds aside, changed only on a heavy forest. Anchors take rounding."""
         out, forest = flow.copy(), heavy_forest(self.tail, self.head, weight, self.nodes)
-        flow_graph.drain(self.tail, self.head, forest, supply.copy(), out, ints(self.nodes, 2))
+        work = ints(self.nodes, 2), np.empty((self.nodes, 2))
+        flow_graph.conserve(self.tail, self.head, forest, supply, anchor, out, *work)
         return out
 
     def route(
-        self, flow: Vector, supply: Vector, lower: Vector, upper: Vector, pause: Pause
+        self, flow: Vector, surplus: Vector, lower: Vector, upper: Vector, pause: Pause
     ) -> tuple[Vector, Vector]:
-        """From a `flow` within the bounds, one that leaves the least surplus; and that surplus."""
-        out, surplus = flow.copy(), self.surplus(flow, supply)
-        while not self.push(
-            out, surplus, lower, upper, 1 + _MOVES_BETWEEN_PAUSES // (4 * self.arcs + self.nodes)
-        ):
+        """From a `flow` within the bounds and its `surplus`, one that leaves the least surplus; and that."""
+        flow, surplus = flow.copy(), surplus.copy()
+        passes = 1 + VISITS_BETWEEN_PAUSES // (4 * self.arcs + self.nodes)
+        while not self.push(flow, surplus, lower, upper, passes):
             pause()
-        return out, surplus
+        return flow, surplus
 
-    def push(self, flow: Vector, surplus: Vector, lower: Vector, upper: Vector, sweeps: int) -> bool:
-        """Part of `route`, in place; whether so many `sweeps` finished it."""
-        return flow_paths.push_relabel(*self._moves, lower, upper, flow, surplus, sweeps, ints(3, self.nodes))
+    def push(self, flow: Vector, surplus: Vector, lower: Vector, upper: Vector, passes: int) -> bool:
+        """Part of `route`, in place; whether so many `passes` over the graph finished it."""
+        return flow_paths.push_relabel(*self.moves, lower, upper, flow, surplus, passes, ints(3, self.nodes))
 
-    def settle(self, potentials: Vector, length: Vector, pause: Pause) -> tuple[Vector, Indices]:
+    def raise_potentials(self, potentials: Vector, length: Vector, pause: Pause) -> tuple[Vector, Indices]:
         """The least potentials above these that drop by at most its `length` along each move.
 
         If there are none, the second array holds the moves of a negative cycle, in order.
         """
         distance, cycle, work = -potentials, ints(self.nodes + 1), ints(7, self.nodes + 1)
         pad = 0.0 if whole(distance) and whole(length) else EPS
-        effort = _MOVES_BETWEEN_PAUSES + 8 * (self.arcs + self.nodes)
-        while (found := flow_paths.shorten(*self._moves, length, pad, distance, effort, cycle, work)) < 0:
+        effort = VISITS_BETWEEN_PAUSES + 8 * (self.arcs + self.nodes)
+        while (found := flow_paths.bellman_ford(*self.moves, length, pad, distance, effort, cycle, work)) < 0:
             pause()
             # A new call forgets the tree, which has to grow all the way round a cycle to show it.
             effort *= 2

@@ -1,4 +1,4 @@
-"""Primal-dual interior-point steps (Mehrotra, 1992), each a pair of solves in one weighted Laplacian.
+"""The Newton system of a network flow, which reduces to a weighted Laplacian in the potentials.
 
 Each arc carries a marginal cost of its own beside its flow, and the step's curvature is that of the
 chord between the two on the arc's characteristic. A tangent would overshoot near a queue's capacity and
@@ -6,182 +6,197 @@ vanish at an idle pipe; the chord does for any cost what z / s does for a bound.
 """
 
 import math
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
 from .._core.types import Mask, Vector
-from .._kernels import flow_interior as kernels
+from .._kernels.flow_interior import BLOCK, Iterate
 from ..costs._curves import QUADRATIC
 from ..linalg.cg import dot
 from ..linalg.laplacian import Laplacian
-from ._network import Network
+from ..masters.interior_point import Direction, Linearisation, Settings
+from ._data import EXTREME, FlowData
 
-# The rows of the state, as the kernels name them.
+# The rows of the state and of the extremes, as the kernels name them.
 X, V, SL, SU, ZL, ZU, SLOPE, RISE, W, PULL, DX, DZL, DZU = range(13)
-_NO_BOUND = 1e100
+PRIMAL, DUAL, PEAK = range(3)
+
+SETTINGS = Settings(most_centring=1.0, short_corrector=0.0, patience=40)
+
 # How far each linear solve cuts its error. Curvature forgives a rough step; linear costs and the
 # quadratic convergence of a problem without bounds repay a better one.
 _ROUGH, _FINE, _EXACT = 0.25, 2e-2, 1e-9
-_TO_BOUNDARY = 0.99
-# The most of the way from one bound to the other that a start may lie.
-_INSET = 0.3
 # Among a million arcs a few always block a long step. This share of them may be overruled, for a step
-# of up to _REACH times the length, and each then keeps _KEEP of its slack or multiplier.
-_SPARED, _REACH, _KEEP = 3e-4, 3.0, 0.3
+# of up to so many times the length.
+_SPARED, _REACH = 3e-4, 3.0
+# Without some curvature, flow round a cycle that costs nothing would grow without end. It is this share
+# of μ / flow², where the flow is the typical one or this share of the largest.
 _LEAST_CURVATURE = 1e-2
+# And it is this share of the potentials over that flow, or their rounding would move more than is left to do.
+_POTENTIAL_CURVATURE = 1e-14
+# Without bounds, μ only sets the least curvature, and falls by a factor between these.
+_UNBOUNDED_FALL = 1e-3, 0.1
+# So many steps this short in a row, with this share of the first surplus left, are a jam.
+_JAM_STEPS, _JAM_LENGTH, _JAM_SURPLUS = 2, 0.02, 1e-9
+# A start is too small once flows outgrow it so many times. The next is that much bolder; or, if flows
+# had grown by the second factor, it is the third times their size.
+_OUTGROWN, _GROWN, _HEADROOM = 1e3, 10, 100
+# A cold start leaves no arc so many times steeper than the median of a sample of this size.
+_STEEP, _SAMPLE = 100, 500
+# A warm start takes its point to be this far off at least, relatively.
+_LEAST_FAULT = 1e-10
+_UNDERFLOW = 1e-290
 
 
-class InteriorPoint:
-    """An iterate, for a network without self-loops that has a flow strictly within its bounds."""
+class FlowSystem:
+    """A `NewtonSystem` for a network without self-loops that has a flow strictly within its bounds.
 
-    def __init__(self, network: Network, feasible: Vector) -> None:
-        self._network, graph = network, network.graph
-        self._laplacian = Laplacian(graph.tail, graph.head, graph.nodes)
-        self._lower = np.where(network.lower > -_NO_BOUND, network.lower, -np.inf)
-        self._upper = np.where(network.upper < _NO_BOUND, network.upper, np.inf)
-        self._bounds = int(np.isfinite(self._lower).sum() + np.isfinite(self._upper).sum())
-        self._all_linear = bool(network.linear.all())
+    `sample` is a flow, or the supplies, for their size. `show` is called after each step, and returns
+    whether to go on.
+    """
+
+    def __init__(self, network: FlowData, sample: Vector, show: Callable[["FlowSystem"], bool]) -> None:
+        self._network, self._show, graph = network, show, network.graph
+        self._laplacian = Laplacian(graph.moves, graph.component, network.curves.threads)
+        self._lower, self._upper = _finite_or_absent(network.lower), _finite_or_absent(network.upper)
+        self._bounds = np.count_nonzero(self._lower > -np.inf) + np.count_nonzero(self._upper < np.inf)
         self.one_step = not self._bounds and bool((network.curves.kind == QUADRATIC).all())
-        self._rtol = (
-            _EXACT if self.one_step else _ROUGH if self._bounds and not network.linear.any() else _FINE
-        )
-        self._state = np.zeros((13, graph.arcs))
-        used = np.count_nonzero(feasible)
-        self._typical = float(np.abs(feasible).sum()) / used if used else network.smallest_flow or 1.0
-        self._largest = max(self._typical, float(np.abs(feasible).max()))
-        self.potentials = np.zeros(graph.nodes)
-        self.slackness = self.error = math.inf
-        self.stake = 0.0  # Σ |flow × slope|, a rough size of the objective
+        self._rtol = _ROUGH if self._bounds and not network.linear.any() else _FINE
+        if self.one_step:
+            self._rtol = _EXACT
+        elif self._rtol == _FINE:
+            self._laplacian.strengthen()
+        self._state, self._extremes = np.empty((13, graph.arcs)), np.empty((3, -(-graph.arcs // BLOCK)))
+        self.potentials, self._rhs = np.zeros(graph.nodes), np.empty(graph.nodes)
+        self._point = Iterate(network, self._lower, self._upper, self._state, self._extremes, self.potentials)
+        self.flow, self.weight = self._state[X], self._state[W]
+        sizes, used = np.abs(sample), np.count_nonzero(sample)
+        self._typical = float(sizes.sum()) / used if used else network.smallest_flow or 1.0
+        self._largest = max(self._typical, float(sizes.max()))
         self._boldness, self._spared = 1.0, int(_SPARED * graph.arcs)
-
-    @property
-    def flow(self) -> Vector:
-        return self._state[X]
-
-    @property
-    def weight(self) -> Vector:
-        """How readily each arc takes more flow."""
-        return self._state[W]
+        self.spending = 0.0  # Σ |flow × slope|, a rough size of the objective
 
     def lost(self) -> bool:
         """Whether the start was too small: steps jam before the flow conserves, or flows far outgrow it."""
-        return self._short_steps >= 2 or (not self.one_step and 1e3 * self._largest < self._peak < _NO_BOUND)
+        outgrown = not self.one_step and _OUTGROWN * self._largest < self._peak < EXTREME
+        return outgrown or self._short_steps >= _JAM_STEPS
 
     def start_bolder(self) -> None:
         """Start again, at the scale of flows and potentials that the last attempt came upon."""
-        if self._peak > 10 * self._largest:
-            self._typical = self._largest = min(100 * self._peak, _NO_BOUND)
+        if self._peak > _GROWN * self._largest:
+            self._typical = self._largest = min(_HEADROOM * self._peak, EXTREME)
         else:
-            self._boldness *= 1e3
+            self._boldness *= _OUTGROWN
         self.start_cold()
-
-    def _place(self, flow: Vector, inset: Vector) -> None:
-        state = self._state
-        inset = np.maximum(inset, 1e-9 * np.abs(flow))
-        inset = np.minimum(inset, _INSET * (self._upper - self._lower))
-        state[X] = np.clip(flow, self._lower + inset, self._upper - inset)
-        state[SL] = np.maximum(state[X] - self._lower, inset)
-        state[SU] = np.maximum(self._upper - state[X], inset)
-        state[V] = self._network.curves.derivative(1, state[X])
-
-    def _centre(self, level: float) -> None:
-        state = self._state
-        state[ZL], state[ZU] = level / state[SL], level / state[SU]
-        self._level, self.slackness = level, level * self._bounds
-        self._short_steps, self._peak = 0, 0.0
-        self.unmet = 1.0  # the share of the first surplus that is left
 
     def start_cold(self) -> None:
         """Start a typical flow away from the bounds, or less on an arc where that would cost far more."""
-        network, state = self._network, self._state
-        curves, rest = network.curves, network.clip(0.0)
-        self.potentials = np.zeros(network.graph.nodes)
+        curves, marginal, rest = self._network.curves, self._state[V], self._network.clip(0.0)
+        self.potentials[:] = 0
         inset = np.full(len(rest), self._typical)
-        self._place_cold(rest, inset)
-        sample = np.sort(np.abs(state[V, :: 1 + len(rest) // 500]))
-        steep = 100 * self._boldness * float(sample[len(sample) // 2])
-        if 0 < steep < np.abs(state[V] - curves.price).max():
+        spending = self._place(rest, inset, leaning=True)
+        sample = np.sort(np.abs(marginal[:: 1 + len(rest) // _SAMPLE]))
+        steep = _STEEP * self._boldness * float(sample[len(sample) // 2])
+        if 0 < steep < np.abs(marginal - curves.price).max():
             slope = np.nan_to_num(curves.derivative(1, rest), posinf=0.0, neginf=0.0)
             low, high = (curves.respond(slope + y, self._lower, self._upper)[0] for y in (-steep, steep))
             inset = np.where(high > low, np.minimum(inset, high - low), inset)
-            self._place_cold(rest, inset)
-        level = dot(np.abs(state[V]), np.minimum(np.minimum(state[SL], state[SU]), inset)) / len(rest)
-        self._centre(self._boldness * (level or self._typical))
-
-    def _place_cold(self, rest: Vector, inset: Vector) -> None:
-        state = self._state
-        self._place(rest, inset)
-        # An arc far from its bounds starts with the chord up to a typical flow.
-        if (far := np.minimum(state[SL], state[SU]) > 2 * inset).any():
-            state[V] = self._network.curves.derivative(1, state[X] + inset * far)
+            spending = self._place(rest, inset, leaning=True)
+        self._centre(self._boldness * (spending / len(rest) or self._typical))
 
     def start_warm(self, flow: Vector, potentials: Vector) -> None:
         """Start near `potentials` and a `flow`, as far inside the bounds as their faults call for."""
         network, state = self._network, self._state
-        curves, drop = network.curves, network.graph.drops(potentials)
-        best, _ = curves.respond(drop, network.lower, network.upper)
-        best = np.clip(best, network.clip(-10 * self._largest), network.clip(10 * self._largest))
+        curves, drop, far = network.curves, network.graph.drops(potentials), _GROWN * self._largest
+        best = np.clip(network.respond(potentials)[0], network.clip(-far), network.clip(far))
         with np.errstate(all="ignore"):
             flow = np.where(np.isfinite(curves.derivative(1, flow)), flow, best)
             reduced = np.nan_to_num(np.abs(curves.derivative(1, flow) - drop), posinf=0.0)
             # A surplus costs in proportion on a linear arc, and by its square on a curved one.
-            stake = dot(np.abs(flow), np.abs(drop))
-            surplus = np.abs(network.graph.surplus(flow, network.supply)).sum()
-            share = min(1.0, surplus / (np.abs(flow).sum() or 1.0))
+            spending = dot(np.abs(flow), np.abs(drop))
+            share = min(1.0, np.abs(network.balance(flow)[0]).sum() / (np.abs(flow).sum() or 1.0))
             fault = dot(reduced, np.minimum(np.abs(flow - best), self._typical))
-            fault += stake * (1e-10 + share ** (1 if network.linear.any() else 2))
+            fault += spending * (_LEAST_FAULT + share ** (1 if network.linear.any() else 2))
             if not 0 < fault < math.inf:
                 return self.start_cold()
-            level = fault / len(flow)
-            firmness = np.fmax(
-                reduced, np.nan_to_num(np.sqrt(level * curves.derivative(2, flow)), posinf=0.0)
-            )
-        typical_drop = stake / len(flow) / self._typical
-        least = max(math.sqrt(level * typical_drop / self._typical), level / self._typical)
-        self.potentials = potentials.copy()
-        self._place(flow, level / np.maximum(firmness, least))
-        self._centre(level)
+            mu = fault / len(flow)
+            firmness = np.fmax(reduced, np.nan_to_num(np.sqrt(mu * curves.derivative(2, flow)), posinf=0.0))
+        typical_drop = spending / len(flow) / self._typical
+        least = max(math.sqrt(mu * typical_drop / self._typical), mu / self._typical)
+        self.potentials[:] = potentials
+        self._place(flow, mu / np.maximum(firmness, least), leaning=False)
+        self._centre(mu)
         state[V] = np.where(network.linear, state[V], drop + state[ZL] - state[ZU])
 
-    def step(self) -> dict[str, float] | None:
-        """Take one step; None if the numbers have broken down."""
-        network, state = self._network, self._state
-        ends = network.graph.tail, network.graph.head
-        network.curves.chords(state[X], state[V], state[SLOPE], state[RISE])
-        # Without some curvature, flow round a cycle that costs nothing would grow without end.
-        least = (
-            0.0
-            if self.one_step
-            else _LEAST_CURVATURE * self._level / max(self._typical, self._peak / 100) ** 2
-        )
-        kernels.weigh(*ends, self.potentials, least, state)
-        self._laplacian.update(state[W])
-        change, count, _ = self._laplacian.solve(network.graph.surplus(state[DX], network.supply), self._rtol)
-        a, b, by_slack, by_price, by_both, bend = self._direction(change)
-        if self._bounds:
-            left = (self.slackness + a * by_slack + b * by_price + a * b * by_both) / self.slackness
-            kernels.aim(
-                self._level * min(max(left, 0.05), 1.0) ** 3, 1.0 if min(a, b) > 0.1 else a * b, state
-            )
-            rhs = network.graph.surplus(state[DX], network.supply)
-            change, more, _ = self._laplacian.solve(rhs, self._rtol, change)
-            a, b, *_, bend = self._direction(change)
-            a, b, count = _TO_BOUNDARY * a, _TO_BOUNDARY * b, count + more
-        if not (math.isfinite(bend) and np.isfinite(change).all()):
-            return None
-        self.slackness, self.stake, self._peak = kernels.advance(self._lower, self._upper, a, b, _KEEP, state)
-        self.potentials = network.anchored(self.potentials + b * change)
-        self.error, self.unmet = self.slackness + bend, self.unmet * (1 - a)
-        self._short_steps = self._short_steps + 1 if a < 0.02 and self.unmet > 1e-9 else 0
-        if self._bounds:
-            self._level = self.slackness / self._bounds
-        else:
-            self._level = min(max(bend, 1e-3 * self._level), 0.1 * self._level)
-        return {"step": min(a, b), "cg_iterations": count} if 1e-290 < self._level < math.inf else None
+    def _place(self, flow: Vector, inset: Vector, *, leaning: bool) -> float:
+        state = self._state
+        state[X] = flow
+        spending = self._point.place(inset, leaning)
+        for at, functions in self._network.curves.custom:
+            slope = functions.derivative(1, state[SLOPE, at])
+            state[V, at] += slope
+            spending += dot(np.abs(slope), np.min([state[SL, at], state[SU, at], inset[at]], axis=0))
+        return spending
 
-    def _direction(self, change: Vector) -> tuple[float, ...]:
-        graph = self._network.graph
-        return kernels.direction(graph.tail, graph.head, change, self._spared, _REACH, self._state)
+    def _centre(self, mu: float) -> None:
+        self._point.centre(mu)
+        self._mu, self.error, self._short_steps, self._peak, self._going = mu, math.inf, 0, 0.0, True
+        self.unmet = 1.0  # the share of the first surplus that is left
+
+    def factor(self) -> Linearisation | None:
+        if not self._going or self.lost():
+            return None
+        network, state = self._network, self._state
+        for at, functions in network.curves.custom:
+            price = network.curves.price[at]
+            slope, state[RISE, at] = functions.chords(state[X, at], state[V, at] - price)
+            state[SLOPE, at] = slope + price
+        scale = math.inf if self.one_step else max(self._typical, _LEAST_CURVATURE * self._peak)
+        self._point.linearise(_LEAST_CURVATURE * self._mu / scale**2, _POTENTIAL_CURVATURE / scale)
+        self._laplacian.update(self.weight)
+        self._surplus, self._solves = network.balance(self.flow)[0], 0
+        return Linearisation(self._mu if self._bounds else 0.0, self.error)
+
+    def direction(self, target: float, correction: float) -> Direction:
+        if target:
+            self._point.aim(target, correction)
+        self._point.right_side(self._surplus, self._rhs)
+        self._change, count, _ = self._laplacian.solve(
+            self._rhs, self._rtol, self._change if target else None
+        )
+        self._solves += count
+        by_slack, by_price, by_both, self._bend = self._point.direction(self._change)
+        primal, dual = self._reach(PRIMAL), self._reach(DUAL)
+        a, b = min(primal, 1.0), min(dual, 1.0)
+        return Direction(
+            primal, dual, self._mu + (a * by_slack + b * by_price + a * b * by_both) / (self._bounds or 1)
+        )
+
+    def _reach(self, row: int) -> float:
+        """The longest step that exhausts no more variables than are spared."""
+        used = self._point.extreme(row)
+        if self._spared and used > 1:
+            used = max(np.partition(self._extremes[row], -1 - self._spared)[-1 - self._spared], used / _REACH)
+        return 1 / max(used, 1.0) if self._bounds else math.inf
+
+    def move(self, primal: float, dual: float) -> bool:
+        if not math.isfinite(self._bend):
+            return False
+        slackness, self.spending = self._point.advance(primal, dual)
+        self.potentials[:] = self._network.anchored(self.potentials + dual * self._change)
+        self._peak, self._step = self._point.extreme(PEAK), min(primal, dual)
+        self.error, self.unmet = slackness + self._bend, self.unmet * (1 - primal)
+        self._short_steps = self._short_steps + 1 if primal < _JAM_LENGTH and self.unmet > _JAM_SURPLUS else 0
+        if self._bounds:
+            self._mu = slackness / self._bounds
+        else:
+            self._mu = min(max(self._bend, _UNBOUNDED_FALL[0] * self._mu), _UNBOUNDED_FALL[1] * self._mu)
+        return _UNDERFLOW < self._mu < math.inf
+
+    def report(self) -> Mapping[str, float]:
+        self._going = self._show(self)
+        return {"step": self._step, "cg_iterations": self._solves}
 
     def held(self) -> tuple[Mask, Mask]:
         """The arcs bound for their lower and upper bounds: those whose slack the last step shrank by
@@ -191,3 +206,8 @@ class InteriorPoint:
             low = state[DX] * state[ZL] < state[DZL] * state[SL]
             high = -state[DX] * state[ZU] < state[DZU] * state[SU]
         return low & (state[SL] <= state[SU]), high & (state[SU] < state[SL])
+
+
+def _finite_or_absent(bound: Vector) -> Vector:
+    far = np.abs(bound) >= EXTREME
+    return np.where(far, np.copysign(np.inf, bound), bound) if far.any() else bound

@@ -1,58 +1,125 @@
-"""The best flow and the best bound so far, and the proof that all methods share."""
+"""The best flow and the best bound so far, and the proof that all methods share.
+
+A flow is feasible if it meets its bounds exactly, and each node's surplus is rounding beside that node's
+own terms. For any flow x in the bounds, the dual value of potentials ν is
+
+    cost(x) + ν · surplus(x) - Σ (φ(x) + φ*(drop) - drop × x)
+
+and near the optimum every term but the first is small, so large flows and potentials cancel nothing.
+"""
 
 import math
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from .._core.checks import labels
 from .._core.result import Status
 from .._core.types import Vector
 from ..linalg.cg import dot
+from ._data import ROUNDING, FlowData
 from ._graph import EPS, Pause
-from ._network import ROUNDING, Network
-from ._result import Cut, Cycle, Labels
+from ._result import Cut, Cycle
+from ._statement import Statement
+
+# Where an arc's cost passes through zero, it counts as what this relative change of its flow would cost.
+_NUDGE = 1e-6
+# At a cost of exactly zero, drops must equal slopes to this share.
+_LEVEL = 1e-9
+# Potentials are not grounded at a node so many times further off than they are from the anchors.
+_FAR_GROUND = 1e5
+
+
+class _Point(NamedTuple):
+    """A flow, measured."""
+
+    flow: Vector
+    surplus: Vector
+    through: Vector
+    objective: float  # infinite outside the bounds
+    size: float  # what a gap is relative to
+    feasible: bool
 
 
 class FlowJudge:
     """Checks every flow and every set of potentials against the problem's own data."""
 
-    def __init__(self, network: Network, names: Labels, tol: float) -> None:
-        self.network, self._names, self.tol = network, names, tol
-        self.flow: Vector | None = None
-        self.objective, self.bound = math.inf, -math.inf
+    def __init__(self, network: FlowData, statement: Statement, tol: float) -> None:
+        self.network, self._statement, self.tol = network, statement, tol
+        self.bound = -math.inf
+        self.certificate: Cut | Cycle | None = None
         self.potentials = self.latest_potentials = np.zeros(network.graph.nodes)
         self.latest_flow = network.clip(0.0)
-        self.certificate: Cut | Cycle | None = None
-        self._size = self._stake = 0.0
-        # A method that expects an exact answer soon may hold back the verdict on a close one.
-        self.await_exact = False
+        self._best: _Point | None = None
+        self._rounded = self._awaits_exact = False
 
-    def offer_flow(self, flow: Vector, *, preferred: bool = False) -> bool:
-        """Whether `flow` is feasible. It is kept if it is the cheapest, or `preferred` and as cheap."""
-        network, graph = self.network, self.network.graph
-        if not ((flow >= network.lower).all() and (flow <= network.upper).all()):
-            return False
-        with np.errstate(over="ignore", invalid="ignore"):
-            cost = network.curves.derivative(0, flow)
-            size = float(np.abs(cost).sum())
-        if not (size < math.inf and self._conserves(flow, np.abs(graph.surplus(flow, network.supply)))):
-            return False
-        objective = float(cost.sum())
-        # A cost below the bound is owed to rounding, and is no better for being lower.
-        best = max(self.objective, 2 * self.bound - self.objective) if self.flow is not None else math.inf
-        if max(objective, 2 * self.bound - objective) < best + preferred * 0.1 * self.tol * size:
-            self.flow, self.objective, self._size = flow, objective, size
-        return True
+    @property
+    def flow(self) -> Vector | None:
+        """The best feasible flow."""
+        return self._best and self._best.flow
 
-    def _conserves(self, flow: Vector, error: Vector) -> bool:
-        """Whether each component's surpluses are rounding beside its supplies and flows."""
-        graph = self.network.graph
-        allowed = 2 * ROUNDING * np.abs(self.network.supply)
-        if (np.bincount(graph.component, error - allowed) <= 0).all():
-            return True
-        allowed += np.bincount(graph.tail, 16 * EPS * np.abs(flow) * (graph.tail != graph.head), graph.nodes)
-        return bool((np.bincount(graph.component, error - allowed) <= 0).all())
+    @property
+    def objective(self) -> float:
+        return self._best.objective if self._best else math.inf
+
+    @property
+    def gap(self) -> float:
+        if self._best is None or self.bound == -math.inf:
+            return math.inf
+        distance, size = abs(self._best.objective - self.bound), self._best.size
+        return distance / size + EPS * self._rounded if size else math.inf if distance else 0.0
+
+    @property
+    def closed(self) -> bool:
+        return self.gap <= self.tol
+
+    def note(self, flow: Vector, potentials: Vector | None = None) -> None:
+        """The latest iterate, unchecked: for callbacks, and to recover an answer from."""
+        self.latest_flow = flow
+        if potentials is not None:
+            self.latest_potentials = potentials
+
+    def offer_certificate(self, certificate: Cut | Cycle | None) -> bool:
+        """Keep a proof that there is no optimum, and say whether there is one."""
+        self.certificate = self.certificate or certificate
+        return self.certificate is not None
+
+    def allow_for_data(self) -> None:
+        """Let surpluses be as large as the rounding in the data, which keeps supplies from crossing a cut."""
+        self.network.certificate.rounding = 4 * ROUNDING
+
+    def await_exact(self, wait: bool = True) -> None:
+        """Hold back the verdict on a close answer, because an exact one is coming; or stop doing so."""
+        self._awaits_exact = wait
+
+    def offer_flow(self, flow: Vector, *, exact: bool = False) -> bool:
+        """Whether `flow` is feasible. It is kept if it is the cheapest, or `exact`."""
+        point = self._measure(flow)
+        if point.feasible and (exact or self._merit(point.objective) < self._merit(self.objective)):
+            self._best = point
+            if exact:
+                self.bound = -math.inf
+        return point.feasible
+
+    def _merit(self, objective: float) -> float:
+        """A cost below the bound is owed to rounding, and is no better for being lower."""
+        return max(objective, 2 * self.bound - objective)
+
+    def _measure(self, flow: Vector) -> _Point:
+        network = self.network
+        surplus, through, conserves = network.balance(flow)
+        outside, objective, size, linear = network.certificate.cost(flow)
+        nudged = _NUDGE * linear
+        for at, functions in () if outside else network.curves.custom:
+            x, price = flow[at], network.curves.price[at]
+            cost = price * x + functions.derivative(0, x)
+            objective, size = objective + float(cost.sum()), size + float(np.abs(cost).sum())
+            near = (
+                np.clip(x * (1 + step), network.lower[at], network.upper[at]) for step in (-_NUDGE, _NUDGE)
+            )
+            nudged += float(np.minimum(*(np.abs(price * y + functions.derivative(0, y)) for y in near)).sum())
+        if outside or not size < math.inf:
+            return _Point(flow, surplus, through, math.inf, math.inf, False)
+        return _Point(flow, surplus, through, objective, max(size, nudged), conserves)
 
     def offer_potentials(self, potentials: Vector, pause: Pause) -> None:
         """Keep them if their bound is the best.
@@ -62,90 +129,80 @@ class FlowJudge:
         """
         network, graph = self.network, self.network.graph
         self.latest_potentials, potentials = potentials, self._grounded(potentials)
-        finite = self._try(potentials)
+        point = self._best or self._reference(potentials)
+        finite = self._try(potentials, point)
         for length in (network.wide, None if finite else network.endless):
-            if length is None or self._closed or not np.isfinite(potentials).all():
+            if length is None or self.closed or not np.isfinite(potentials).all():
                 continue
-            settled, cycle = graph.settle(potentials, length, pause)
+            raised, cycle = graph.raise_potentials(potentials, length, pause)
             if len(cycle):
                 continue
             # Grounding rounds them again, by much less the second time.
-            settled, _ = graph.settle(self._grounded(settled), length, pause)
-            if not self._try(self._grounded(settled)) or length is network.wide:
-                self._try(settled)
+            raised, _ = graph.raise_potentials(self._grounded(raised), length, pause)
+            if not self._try(self._grounded(raised), point) or length is network.wide:
+                self._try(raised, point)
+
+    def _reference(self, potentials: Vector) -> _Point:
+        """A flow of finite cost to take a bound from, while none is feasible."""
+        network = self.network
+        point = self._measure(network.clip(self.latest_flow))
+        return point if point.objective < math.inf else self._measure(network.respond(potentials)[0])
 
     def _grounded(self, potentials: Vector) -> Vector:
         """Shifted to zero at each component's last node, unless a prohibitive cost puts that node so far
         from the supplies that their potentials would lose their digits."""
         grounded, size = potentials - potentials.take(self.network.graph.ground), np.abs(self.network.supply)
         return (
-            potentials if dot(np.abs(grounded), size) > 1e5 * dot(np.abs(potentials), size) > 0 else grounded
+            potentials
+            if dot(np.abs(grounded), size) > _FAR_GROUND * dot(np.abs(potentials), size) > 0
+            else grounded
         )
 
-    def _try(self, potentials: Vector) -> bool:
+    def _try(self, potentials: Vector, point: _Point) -> bool:
         """Whether their bound is finite."""
-        bound, _, stake = self.network.dual(potentials)
+        network = self.network
+        excess, tied, tied_cost, priced, terms = network.certificate.slackness(*point[:3], potentials)
+        if network.curves.custom and point.objective < math.inf:
+            more, more_terms = self._custom_excess(potentials, point.flow)
+            excess, terms = excess + more, terms + more_terms
         # Huge potentials leave the bound few digits, and it must not claim more.
-        if EPS * stake > 1e-12 * abs(bound):
-            bound -= 2 * EPS * stake
+        bound = point.objective + (priced - excess - tied - 2 * EPS * terms)
+        if point is self._best and not (point.size or excess) and tied <= _LEVEL * tied_cost:
+            bound = 0.0
+        if not math.isfinite(bound):
+            return False
         if bound > self.bound:
-            self.potentials, self.bound, self._stake = potentials, bound, stake
-        return bound > -math.inf
+            self.potentials, self.bound, self._rounded = potentials, bound, bool(terms or tied)
+        return True
 
-    @cached_property
-    def _least_size(self) -> float:
-        """What stands in for the size of a cost that is zero at the optimum: a millionth of what the
-        smallest flow costs on the cheapest arc that is not free."""
-        network, amount = self.network, self.network.smallest_flow
-        with np.errstate(over="ignore", invalid="ignore"):
-            rest = network.curves.derivative(0, network.clip(0.0))
-            costs = np.abs(network.curves.derivative(0, network.clip(amount)) - rest)
-        costs = costs[(costs > 0) & (costs < np.inf)]
-        return 1e-6 * float(costs.min()) if len(costs) else 0.0
-
-    def size(self, of: float) -> float:
-        """What a gap is relative to, when the arcs' costs come to `of` without their signs."""
-        return max(of, self._least_size)
-
-    @property
-    def gap(self) -> float:
-        if self.flow is None or self.bound == -math.inf:
-            return math.inf
-        distance = abs(self.objective - self.bound) + EPS * self._stake
-        size = self.size(self._size) if self._size else max(self._stake, self._least_size)
-        return distance / size if size else math.inf if distance else 0.0
+    def _custom_excess(self, potentials: Vector, flow: Vector) -> tuple[float, float]:
+        network, excess, terms = self.network, 0.0, 0.0
+        drops = network.graph.drops(potentials) - network.curves.price
+        for at, functions in network.curves.custom:
+            x, drop = flow[at], drops[at]
+            best = functions.invert(drop, network.lower[at], network.upper[at], x)
+            if np.isinf(best).any():
+                return math.inf, 0.0
+            with np.errstate(over="ignore", invalid="ignore"):
+                parts = np.array(
+                    [functions.derivative(0, x), -functions.derivative(0, best), drop * (best - x)]
+                )
+                excess, terms = excess + parts.sum(axis=0).sum(), terms + np.abs(parts[:, best != x]).sum()
+        return float(excess), float(terms)
 
     def verdict(self) -> tuple[Status, str] | None:
-        if isinstance(self.certificate, Cut):
-            return Status.INFEASIBLE, self._describe_cut(self.certificate)
         if self.certificate:
-            arcs = labels("arc", self.certificate.arcs, self._names.arcs)
-            gain = -self.certificate.cost
-            return (
-                Status.UNBOUNDED,
-                f"Each unit sent round the cycle of {arcs} saves {gain:g}, without limit.",
-            )
-        return (Status.OPTIMAL, "") if self._closed else None
-
-    @property
-    def _closed(self) -> bool:
-        return self.gap <= (min(self.tol, 1e-13) if self.await_exact else self.tol)
-
-    def _describe_cut(self, cut: Cut) -> str:
-        nodes, arcs = labels("node", cut.nodes, self._names.nodes), labels("arc", cut.arcs, self._names.arcs)
-        if not len(cut.arcs):
-            more, less = ("Supply", "demand") if cut.supply > 0 else ("Demand", "supply")
-            return f"{more} exceeds {less} by {cut.shortfall:g} in the component of {nodes}."
-        if cut.supply - cut.most >= cut.least - cut.supply:
-            need = f"A net flow of {cut.supply:g} must leave {nodes}, but at most {cut.most:g} can"
-        else:
-            need = f"A net flow of {0 - cut.supply:g} must enter {nodes}, but at most {0 - cut.least:g} can"
-        if not cut.shortfall:
-            return f"{need}, and filling {arcs} has an infinite cost."
-        return f"{need}, through {arcs}: a shortfall of {cut.shortfall:g}."
+            status = Status.INFEASIBLE if isinstance(self.certificate, Cut) else Status.UNBOUNDED
+            return status, self._statement.describe(self.certificate)
+        return (Status.OPTIMAL, "") if self.closed and not self._awaits_exact else None
 
     def figures(self) -> dict[str, float]:
         return {"objective": self.objective, "bound": self.bound, "gap": self.gap}
 
     def current_prices(self) -> Vector:
-        return self.latest_potentials - self.latest_potentials[self.network.graph.ground]
+        return self._statement.prices(
+            self.latest_potentials - self.latest_potentials[self.network.graph.ground]
+        )
+
+    def current_point(self) -> Vector:
+        return self._statement.flows(self.latest_flow)

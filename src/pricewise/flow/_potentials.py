@@ -10,10 +10,15 @@ from .._core.types import Vector
 from ..linalg.cg import dot
 from ..masters.subgradient import subgradient
 from ..steps import _Rule
-from ._feasible import recover, survey
+from ._data import FlowData
+from ._feasible import offer_costless, recover
 from ._graph import Pause
 from ._judge import FlowJudge
-from ._network import Network
+from ._presolve import presolve
+
+# A recovery is a maximum flow, which costs as much as many steps. The next waits for a quarter more steps,
+# and at least one for each so many arcs.
+_RECOVERY_SPACING, _ARCS_PER_WAIT = 4, 1000
 
 
 class _Dual:
@@ -21,7 +26,7 @@ class _Dual:
 
     sign = -1.0
 
-    def __init__(self, judge: FlowJudge, limited: Network, pause: Pause) -> None:
+    def __init__(self, judge: FlowJudge, limited: FlowData, pause: Pause) -> None:
         self._judge, self._network, self._pause = judge, limited, pause
         self._grounded = np.unique(limited.graph.ground)
         self._count, self._next_recovery = 0, 1
@@ -30,21 +35,25 @@ class _Dual:
 
     def evaluate(self, point: Vector) -> tuple[float, Vector]:
         judge, network = self._judge, self._network
-        value, flow, _ = network.dual(point)
+        flow, conjugate = network.respond(point)
+        with np.errstate(over="ignore", invalid="ignore"):
+            value = dot(point, network.supply) - float(conjugate.sum())
+        value = value if math.isfinite(value) else -math.inf
         surplus = network.graph.surplus(flow, network.supply)
         self.figures = {"dual_value": value, "residual": math.sqrt(dot(surplus, surplus))}
         if value > judge.bound:
             judge.offer_potentials(point, self._pause)
         self._count += 1
-        judge.latest_potentials, judge.latest_flow = point, flow
         if self._mean is not None:
             # A linear arc jumps between its bounds, and only its average converges.
             self._mean += 2 / (self._count + 1) * (flow - self._mean)
-            judge.latest_flow = np.where(network.linear, self._mean, flow)
+            flow = np.where(network.linear, self._mean, flow)
+        judge.note(flow, point)
         if self._count >= self._next_recovery:
-            self._next_recovery = self._count + max(self._count // 4, network.graph.arcs // 1000)
-            # A recovery is a maximum flow, which on a large network costs as much as many steps.
-            recover(judge, judge.latest_flow, self._pause)
+            self._next_recovery = self._count + max(
+                self._count // _RECOVERY_SPACING, network.graph.arcs // _ARCS_PER_WAIT
+            )
+            recover(judge, flow, self._pause)
         return -value, -surplus
 
     def project(self, point: Vector) -> Vector:
@@ -58,23 +67,24 @@ class _Dual:
 def potential_updates(judge: FlowJudge, start: Vector | None, rule: _Rule, pause: Pause) -> Steps:
     """The method of Boyd, Xiao, Mutapcic and Mattingley (§6.1), from zero or the potentials `start`."""
     network, graph = judge.network, judge.network.graph
-    found = survey(judge, network.clip(0.0), pause)
+    found = presolve(judge, network.clip(0.0), pause)
     if found is None:
         return
     start = np.zeros(graph.nodes) if start is None else start - start[graph.ground]
     slopes = np.abs(network.curves.derivative(1, 0.5 * (found.flow + network.clip(0.0))))
     slopes = slopes[(slopes > 0) & (slopes < np.inf)]
     scale = math.sqrt(graph.nodes) * (float(np.median(slopes)) if len(slopes) else 1.0)
+    offer_costless(judge, found.flow, pause)
     dual = _Dual(judge, _limited(network), pause)
     for figures in subgradient(dual, start, rule, scale):
         yield {**figures, **dual.figures}
 
 
-def _limited(network: Network) -> Network:
+def _limited(network: FlowData) -> FlowData:
     """The network with a generous bound wherever a response could be infinite. The judge never sees it."""
     if network.endless is None:
         return network
-    wanted, _ = network.curves.respond(np.zeros(network.graph.arcs), network.lower, network.upper)
+    wanted = network.cheapest()
     forced = np.abs(np.nan_to_num(wanted, posinf=0.0, neginf=0.0)).sum() + np.abs(network.clip(0.0)).sum()
     limit = np.abs(network.supply).sum() / 2 + forced
     if network.endless.min() < 0:

@@ -1,31 +1,26 @@
 """The network flow problem, as users state it."""
 
-import contextlib
-import math
-import time
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable
 from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 
-from .._core.checks import choice, distinct_names, real_array, vector
-from .._core.driver import Callback, Driver, Outcome, Steps, TimeUp
-from .._core.result import Result
-from .._core.threads import kernel_threads
-from .._core.types import Vector
+from .._core.checks import distinct_names, vector
+from .._core.driver import Callback
+from .._core.items import Positions, find_nodes
+from .._core.labels import is_frame, is_labelled, matrix_in_order, own_names, row_labels
 from ..costs import Cost
 from ..costs._base import Arcs, checked_cost
-from ..steps import _as_rule, _Rule
+from ..steps import _Rule
 from . import _sources
-from ._auto import auto
-from ._feasible import balance, recover
-from ._judge import FlowJudge
-from ._network import ROUNDING, Network
-from ._potentials import potential_updates
-from ._result import Cut, FlowResult, Labels
+from ._data import ROUNDING, FlowData
+from ._max_flow import max_flow
+from ._result import FlowResult, Labels
+from ._solve import solve
+from ._statement import Statement
 
-_MAX_ITER = {"auto": 300, "subgradient": 10_000}
+_CAPACITY = _sources.Unasked("capacity")
 
 
 class NetworkFlow:
@@ -35,14 +30,18 @@ class NetworkFlow:
 
     Parameters
     ----------
-    tail, head : sequence of int
-        The nodes that each arc leaves and enters, counted from 0.
-    supply : sequence of float, or mapping
-        What enters the network at each node; a demand is negative. A mapping needs `node_names`, and
-        may leave nodes out.
+    tail, head : sequence
+        The nodes that each arc leaves and enters: their names, or their positions counted from 0.
+    supply : float, sequence or mapping
+        What enters the network at each node; a demand is negative. A mapping may leave nodes out.
     cost : pricewise.costs.Cost
     lower, upper : float, sequence or mapping, optional
         Bounds on the flows, within the cost's own domain, which is the default.
+    min_supply, max_supply : float, sequence or mapping, optional
+        A range within which a node's supply is chosen. An end that is NaN or left out is `supply`.
+    potential : float, sequence or mapping, optional
+        Fixes the potential of the nodes where it is not NaN or left out. Their supply is then free, within
+        `min_supply` and `max_supply` if given, and adds -`potential` × supply to the cost.
     node_names, arc_names : sequence, optional
         Labels for mappings, messages and the result's tables.
 
@@ -64,22 +63,45 @@ class NetworkFlow:
         *,
         lower: Any = None,
         upper: Any = None,
+        min_supply: Any = None,
+        max_supply: Any = None,
+        potential: Any = None,
         node_names: Iterable[Hashable] | None = None,
         arc_names: Iterable[Hashable] | None = None,
     ) -> None:
-        if node_names is not None and not isinstance(node_names, np.ndarray):
-            node_names = list(node_names)
-        nodes = _count_nodes(supply, node_names)
-        names = distinct_names("node_names", node_names, nodes, "node")
+        by_node = {
+            "supply": supply,
+            "min_supply": min_supply,
+            "max_supply": max_supply,
+            "potential": potential,
+        }
+        telling = next(((name, value) for name, value in by_node.items() if hasattr(value, "__len__")), None)
+        nodes, names, ends = find_nodes({"tail": tail, "head": head}, node_names, telling)
+        if not nodes:
+            raise ValueError("supply must have an entry for each of at least one node")
+        graph = _sources.sized_graph(ends[0], ends[1], nodes)
         supplies = vector("supply", supply, nodes, "node", names, default=0.0)
-        single = getattr(supply, "dtype", None) == np.float32
-        self._rounding = float(np.finfo(np.float32).eps) if single else ROUNDING
-        graph = _sources.checked_graph(tail, head, nodes)
-        arcs = Arcs(graph.arcs, distinct_names("arc_names", arc_names, graph.arcs, "arc"))
+        terminals = _sources.terminals(supplies, names, min_supply, max_supply, potential)
+        if arc_names is None:
+            arc_names = own_names(tail, lower, upper) or checked_cost(cost)._arc_names()
+        arcs = Arcs(
+            graph.arcs, distinct_names("arc_names", arc_names, graph.arcs, "arc"), rows=row_labels(tail)
+        )
         curves = checked_cost(cost)._curves(arcs)
-        self._network = Network(graph, supplies, curves, *_sources.bounds(curves, arcs, lower, upper))
-        self._network.check_costs()
-        self._labels = Labels(graph.tail, graph.head, supplies, names, arcs.names)
+        network = FlowData(graph, supplies, curves, *_sources.bounds(curves, arcs, lower, upper))
+        network.check_costs()
+        single = getattr(supply, "dtype", None) == np.float32
+        rounding = float(np.finfo(np.float32).eps) if single else ROUNDING
+        labels = Labels(graph.tail, graph.head, supplies, names, arcs.names)
+        self._statement = Statement(network, labels, terminals, rounding)
+
+    @property
+    def _network(self) -> FlowData:
+        return self._statement.network
+
+    @property
+    def _labels(self) -> Labels:
+        return self._statement.labels
 
     @classmethod
     def from_incidence(cls, incidence: Any, supply: Any, cost: Cost, **options: Any) -> Self:
@@ -87,12 +109,25 @@ class NetworkFlow:
 
         A column of zeros is a self-loop, placed at the first node. The `options` are the constructor's.
         """
+        if is_frame(incidence):
+            for option, table in (("node_names", incidence), ("arc_names", incidence.T)):
+                given = options.get(option)
+                options[option] = (
+                    own_names(table)
+                    if given is None
+                    else distinct_names(option, given, len(table), option[:-6])
+                )
+            incidence = matrix_in_order(
+                "incidence", incidence, ("node", options["node_names"]), ("arc", options["arc_names"])
+            )
         tail, head, nodes = _sources.incidence_ends(incidence)
-        if not isinstance(supply, Mapping) and np.ndim(supply) == 1 and len(supply) != nodes:
+        if not is_labelled(supply) and np.ndim(supply) == 1 and len(supply) != nodes:
             raise ValueError(
                 f"supply must have an entry for each row of incidence ({nodes}), not {len(supply)}"
             )
-        return cls(tail, head, supply, cost, **options)
+        if options.get("node_names") is None and (is_labelled(supply) or not np.ndim(supply)):
+            options["node_names"] = own_names(supply) or range(nodes)
+        return cls(Positions(tail), Positions(head), supply, cost, **options)
 
     @classmethod
     def from_graph(
@@ -101,15 +136,18 @@ class NetworkFlow:
         cost: Cost | None = None,
         *,
         demand: Any = "demand",
-        capacity: Any = "capacity",
+        capacity: Any = _CAPACITY,
         weight: Any = "weight",
         lower: Any = None,
+        min_supply: Any = None,
+        max_supply: Any = None,
+        potential: Any = None,
     ) -> Self:
         """From a NetworkX graph or multigraph, read as ``networkx.min_cost_flow`` reads it.
 
         Arcs are named as the graph's edges are, and come in their order. An undirected edge is one arc
-        with a signed flow if the cost allows that on every edge; otherwise it is two opposite arcs, each
-        with the full capacity, and the reversed ones follow all the others.
+        with a signed flow if the cost allows that on every edge and has no linear term; otherwise it is two
+        opposite arcs, each with the full capacity, and the reversed ones follow all the others.
 
         Parameters
         ----------
@@ -120,7 +158,10 @@ class NetworkFlow:
             The node attribute for what leaves the network there; negative at a source, 0 if missing.
         capacity, weight, lower : str, float, sequence or mapping
             The edge attributes for the upper bound (infinite if missing, or if `capacity` is None),
-            the unit cost (0 if missing) and the lower bound (0 if missing).
+            the unit cost (0 if missing) and the lower bound (0 if missing). A capacity that a `BPR` cost
+            also has is no bound, unless `capacity` is passed. An infinite weight closes its edge.
+        min_supply, max_supply, potential : str, sequence or mapping, optional
+            As for the constructor, or node attributes. They are supplies, so a source's are positive.
 
         Examples
         --------
@@ -130,8 +171,15 @@ class NetworkFlow:
         >>> pw.NetworkFlow.from_graph(graph).solve().flow_dict()
         {'a': {'b': 4.0}, 'b': {}}
         """
-        problem = cls(**_sources.graph_arguments(graph, cost, demand, capacity, weight, lower))
-        problem._labels = replace(problem._labels, keyed=graph.is_multigraph())
+        by_node = {
+            "demand": demand,
+            "min_supply": min_supply,
+            "max_supply": max_supply,
+            "potential": potential,
+        }
+        problem = cls(**_sources.graph_arguments(graph, cost, capacity, weight, lower, by_node))
+        labels = replace(problem._labels, keyed=graph.is_multigraph())
+        problem._statement = replace(problem._statement, labels=labels)
         return problem
 
     def __repr__(self) -> str:
@@ -156,7 +204,8 @@ class NetworkFlow:
         Parameters
         ----------
         method : {"auto", "subgradient"}
-            An interior-point method, or the decentralised update of potentials.
+            An interior-point method with the network simplex method for linear costs, or the
+            decentralised update of potentials.
         tol : float
             The gap that counts as optimal, relative to the sum of the arcs' absolute costs.
         max_iter : int, optional
@@ -180,96 +229,43 @@ class NetworkFlow:
         -------
         FlowResult
         """
-        method = choice("method", method, _MAX_ITER)
-        limit = _MAX_ITER[method] if max_iter is None else max_iter
-        driver = Driver(tol=tol, max_iter=limit, time_limit=time_limit, callback=callback, verbose=verbose)
-        if client is not None:
-            raise ValueError("a NetworkFlow is solved in one process, so client must be None")
-        if step is not None and method != "subgradient":
-            raise ValueError('step applies only to method="subgradient"')
-        rule = _as_rule(step)
-        flow, potentials = self._warm(warm_start)
-
-        network = self._network
-        supply, imbalance = balance(network.graph, network.supply, self._rounding)
-        curves = network.curves.threaded(kernel_threads(threads))
-        judge = FlowJudge(replace(network, supply=supply, curves=curves), self._labels, driver.tol)
-        judge.certificate = imbalance
-        if method == "auto":
-            steps = auto(judge, flow, potentials, driver.check_time)
-        else:
-            steps = potential_updates(judge, potentials, rule, driver.check_time)
-        outcome = driver.run(_then_recover(steps, judge, hurried=time_limit is not None), judge)
-        if judge.flow is not None:
-            network.check_costs(judge.flow)
-        return self._result(judge, method, outcome)
-
-    def _warm(self, start: Any) -> tuple[Vector | None, Vector | None]:
-        graph, labels = self._network.graph, self._labels
-        if start is None:
-            return None, None
-        if not isinstance(start, Result):
-            return None, vector("warm_start", start, graph.nodes, "node", labels.nodes, default=0.0)
-        potentials = vector("warm_start's prices", start.prices, graph.nodes, "node", labels.nodes)
-        flow = real_array("warm_start's x", math.nan if start.x is None else start.x)
-        return flow if flow.shape == (graph.arcs,) and np.isfinite(flow).all() else None, potentials
-
-    def _result(self, judge: FlowJudge, method: str, outcome: Outcome) -> FlowResult:
-        network = self._network
-        flow = network.clip(judge.latest_flow) if judge.flow is None else judge.flow
-        surplus = network.graph.surplus(flow, network.supply)
-        proved = judge.bound > -math.inf
-        if judge.flow is None and not judge.certificate:
-            outcome["message"] = outcome["message"].removesuffix(".") + " and no feasible flow."
-        return FlowResult(
-            method=method,
-            x=flow + 0.0,
-            prices=(judge.potentials if proved else np.nan_to_num(judge.current_prices())) + 0.0,
-            objective=judge.objective,
-            bound=math.inf if isinstance(judge.certificate, Cut) else judge.bound,
-            gap=judge.gap,
-            feasible=judge.flow is not None,
-            violation=float(np.abs(surplus).max()),
-            certificate=judge.certificate,
-            surplus=surplus,
-            _labels=self._labels,
-            **outcome,
+        return solve(
+            self._statement,
+            method,
+            tol=tol,
+            max_iter=max_iter,
+            time_limit=time_limit,
+            warm_start=warm_start,
+            callback=callback,
+            verbose=verbose,
+            threads=threads,
+            client=client,
+            step=step,
         )
 
+    def max_flow(self, source: Any = None, target: Any = None, **options: Any) -> FlowResult:
+        """Send as much as possible, and that at the least cost.
 
-def _count_nodes(supply: Any, names: Any) -> int:
-    if isinstance(supply, Mapping) or (shape := real_array("supply", supply).shape) == ():
-        if names is None:
-            raise ValueError("supply must have an entry for each node, unless node_names is given")
-        shape = (len(names),)
-    if len(shape) != 1 or not shape[0]:
-        raise ValueError(f"supply must have an entry for each of at least one node, not shape {shape}")
-    return shape[0]
+        Parameters
+        ----------
+        source, target : node or list of nodes, optional
+            These send and take without limit, and the problem's supplies are ignored. By default each
+            node may send up to its supply, or take up to its demand; one with a range keeps that.
+        **options
+            Those of `solve`.
 
+        Returns
+        -------
+        FlowResult
+            Its `throughput` is the amount, and `min_cut` proves that no more gets through. Its bound and
+            prices prove that no flow of that amount is cheaper.
 
-def _then_recover(steps: Steps, judge: FlowJudge, *, hurried: bool) -> Steps:
-    """The `steps`; and when they end or are stopped short of a proof, a feasible flow from the last."""
-    started, deadline = time.perf_counter(), math.inf
-
-    def pause() -> None:
-        if time.perf_counter() > deadline:
-            raise TimeUp
-
-    try:
-        # The driver closes the steps before it writes the verdict.
-        with contextlib.suppress(GeneratorExit):
-            yield from steps
-    except (TimeUp, KeyboardInterrupt) as error:
-        stop: BaseException | None = error
-    else:
-        stop = None
-    judge.await_exact = False
-    if hurried or stop:
-        deadline = time.perf_counter() + max(0.25 * (time.perf_counter() - started), 0.1)
-    if not (judge.gap <= judge.tol or isinstance(judge.certificate, Cut)):
-        with contextlib.suppress(TimeUp):
-            if not judge.certificate:
-                judge.offer_potentials(judge.latest_potentials, pause)
-            recover(judge, judge.latest_flow, pause)
-    if stop:
-        raise stop
+        Examples
+        --------
+        >>> import pricewise as pw
+        >>> cost = pw.costs.Linear([1, 5, 2, 1])
+        >>> result = pw.NetworkFlow([*"aabb"], [*"bccc"], 0, cost, upper=[3, 1, 2, 2]).max_flow("a", "c")
+        >>> result.throughput, result.objective, result.x
+        (4.0, 12.0, array([3., 1., 1., 2.]))
+        """
+        return max_flow(self._statement, source, target, options)

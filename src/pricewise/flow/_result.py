@@ -42,7 +42,7 @@ class Cycle:
     Attributes
     ----------
     arcs : ndarray of int
-        In the order of travel.
+        In the order of travel. They may instead form a path between nodes of unlimited supply.
     directions : ndarray of int
         1 where the cycle follows the arc, -1 where it runs against it.
     cost : float
@@ -74,16 +74,25 @@ class FlowResult(Result):
     """A `Result` whose `x` holds the arcs' flows and whose `prices` are the nodes' potentials.
 
     A potential is the cost added by a unit of supply at its node, when the last node of its component
-    takes that unit.
+    takes that unit. If some supplies are free to change, it is they that take it.
 
     Attributes
     ----------
     surplus : ndarray
         A x + supply: what enters each node and does not leave.
+    supply : ndarray
+        What each node supplies: as given, or as chosen within its range.
     certificate : Cut, Cycle or None
+    throughput : float or None
+        From `max_flow`: all that the sources send.
+    min_cut : Cut or None
+        From `max_flow`: the sources' side of a cut that lets no more through.
     """
 
     surplus: Vector
+    supply: Vector
+    throughput: float | None = None
+    min_cut: Cut | None = None
     _labels: Labels
 
     def tables(self) -> dict[str, Table]:
@@ -98,7 +107,7 @@ class FlowResult(Result):
         }
         nodes = {
             "node": labels.of_nodes(np.arange(len(self.prices))),
-            "supply": labels.supply.copy(),
+            "supply": self.supply,
             "potential": self.prices,
             "surplus": self.surplus,
         }

@@ -1,36 +1,73 @@
 """The constructor's checks, and its arguments from an incidence matrix or a NetworkX graph."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from .._core.checks import label, positions, reject, vector
+from .._core.checks import label, positions, real_array, reject, vector
+from .._core.graphs import attribute_values, graph_edges
+from .._core.items import Positions
+from .._core.labels import in_order
 from .._core.sparse import finite_csr
-from .._core.types import Indices, Vector
+from .._core.types import Indices, Names, Vector
 from ..costs import Cost, Linear
 from ..costs._base import Arcs, checked_cost
 from ..costs._curves import Curves
 from ._graph import Graph
+from ._statement import Terminals
+
+
+class Unasked(str):
+    """An attribute's name that stands as a default, and so was not chosen by the user."""
 
 
 def checked_graph(tail: Any, head: Any, nodes: int) -> Graph:
-    tails, heads = positions("tail", tail, nodes, "node"), positions("head", head, nodes, "node")
-    if len(tails) != len(heads):
-        raise ValueError(f"tail and head must be equally long, not {len(tails)} and {len(heads)}")
-    if max(nodes, len(tails)) >= 2**27:
+    return sized_graph(positions("tail", tail, nodes, "node"), positions("head", head, nodes, "node"), nodes)
+
+
+def sized_graph(tail: Indices, head: Indices, nodes: int) -> Graph:
+    if len(tail) != len(head):
+        raise ValueError(f"tail and head must be equally long, not {len(tail)} and {len(head)}")
+    if max(nodes, len(tail)) >= 2**27:
         raise ValueError("a network must have fewer than 2**27 nodes and arcs")
-    return Graph(tails.astype(np.int32), heads.astype(np.int32), nodes)
+    return Graph(tail.astype(np.int32), head.astype(np.int32), nodes)
+
+
+def terminals(
+    supply: Vector, names: Names, min_supply: Any, max_supply: Any, potential: Any
+) -> Terminals | None:
+    """The nodes whose supply is free to change, if there are any."""
+    if min_supply is None and max_supply is None and potential is None:
+        return None
+
+    def given(name: str, value: Any, default: Any, **rules: Any) -> Vector:
+        entries = in_order(
+            name, np.nan if value is None else value, len(supply), "node", names, default=np.nan
+        )
+        array = real_array(name, entries)
+        if array.shape in ((), supply.shape):
+            array = np.where(np.isnan(array), default, array)
+        return vector(name, array, len(supply), "node", names, **rules)
+
+    level = given("potential", potential, 0.0)
+    fixed = level == given("potential", potential, 1.0)
+    least = given("min_supply", min_supply, np.where(fixed, -np.inf, supply), finite=False)
+    most = given("max_supply", max_supply, np.where(fixed, np.inf, supply), finite=False)
+    if (empty := (least > most) | (least == np.inf) | (most == -np.inf)).any():
+        i = int(np.argmax(empty))
+        raise ValueError(
+            f"min_supply and max_supply, which default to supply, leave {label('node', i, names)} no supply: "
+            f"it must be at least {least[i]:g} and at most {most[i]:g}"
+        )
+    nodes = np.flatnonzero(fixed | (least != supply) | (most != supply))
+    return Terminals(nodes, least[nodes], most[nodes], level[nodes]) if len(nodes) else None
 
 
 def bounds(curves: Curves, arcs: Arcs, lower: Any, upper: Any) -> tuple[Vector, Vector]:
     """The user's bounds within the costs' domains."""
     low, high = curves.lower, curves.most
     if lower is not None:
-        given = arcs.vector("lower", lower, -np.inf, finite=False)
-        if isinstance(lower, Mapping):
-            given = np.where([name in lower for name in arcs.names or range(arcs.size)], given, low)
-        low = np.maximum(given, curves.least)
+        low = np.maximum(arcs.vector("lower", lower, low, finite=False), curves.least)
     if upper is not None:
         high = np.minimum(arcs.vector("upper", upper, np.inf, finite=False), high)
     if (low == np.inf).any():
@@ -81,48 +118,43 @@ class _Laid(Cost):
 
 
 def graph_arguments(
-    graph: Any, cost: Cost | None, demand: Any, capacity: Any, weight: Any, lower: Any
+    graph: Any, cost: Cost | None, capacity: Any, weight: Any, lower: Any, by_node: dict[str, Any]
 ) -> dict[str, Any]:
     """The arguments of `NetworkFlow` for those of `NetworkFlow.from_graph`."""
-    if not all(hasattr(graph, name) for name in ("is_directed", "is_multigraph", "nodes", "edges")):
-        raise TypeError(f"graph must be a NetworkX graph, not {type(graph).__name__}")
-    nodes = list(graph.nodes)
-    place = {node: i for i, node in enumerate(nodes)}
-    edges = list(graph.edges(keys=True, data=True) if graph.is_multigraph() else graph.edges(data=True))
-    names = [edge[:-1] for edge in edges]
-    arcs = Arcs(len(edges), names, [edge[-1] for edge in edges])
-
-    cost = Linear(arcs.vector("weight", weight, 0.0)) if cost is None else checked_cost(cost)
-    curves = cost._curves(arcs)
+    nodes, tail, head, names, attributes = graph_edges(graph)
+    arcs = Arcs(len(names), names, attributes)
+    cost = Linear(arcs.vector("weight", weight, 0.0, strict=True, finite=False)) if cost is None else cost
+    curves = checked_cost(cost)._curves(arcs)
     upper = arcs.vector("capacity", np.inf if capacity is None else capacity, np.inf, least=0, finite=False)
+    if isinstance(capacity, Unasked):
+        upper[upper == curves.nominal_capacity] = np.inf
     if graph.is_directed():
         low = arcs.vector("lower", 0.0 if lower is None else lower, 0.0, finite=False)
     elif lower is not None:
         raise ValueError("lower needs a directed graph")
-    elif (curves.lower < 0).all():
+    elif (curves.lower < 0).all() and not curves.price.any():
         low = -upper
     else:
-        twice = np.array([a != b for a, b, *_ in names], bool)
+        twice = tail != head
         names = names + [(b, a, *key) for a, b, *key in names if a != b]
         parts = [(np.arange(arcs.size), curves), (np.arange(arcs.size, len(names)), curves.only(twice))]
         curves, upper = Curves.join(len(names), parts), np.concatenate([upper, upper[twice]])
+        tail, head = np.concatenate([tail, head[twice]]), np.concatenate([head, tail[twice]])
         low = np.zeros(len(names))
+    on_nodes = [data for _, data in graph.nodes(data=True)]
+    for name, key in by_node.items():
+        if isinstance(key, str):
+            by_node[name] = attribute_values(
+                name, key, on_nodes, "node", nodes, 0.0 if name == "demand" else np.nan
+            )
     return {
-        "tail": [place[name[0]] for name in names],
-        "head": [place[name[1]] for name in names],
-        "supply": 0.0 - _demands(graph, nodes, demand),
+        "tail": Positions(tail),
+        "head": Positions(head),
+        "supply": 0.0 - vector("demand", by_node.pop("demand"), len(nodes), "node", nodes, default=0.0),
         "cost": _Laid(curves),
         "lower": low,
         "upper": upper,
         "node_names": nodes,
         "arc_names": names,
+        **by_node,
     }
-
-
-def _demands(graph: Any, nodes: list[Any], demand: Any) -> Vector:
-    if isinstance(demand, str):
-        demand = [data.get(demand, 0.0) for _, data in graph.nodes(data=True)]
-        for i, item in enumerate(demand):
-            if item is None or isinstance(item, str):
-                raise TypeError(f"demand must be a number, but is {item!r} for {label('node', i, nodes)}")
-    return vector("demand", demand, len(nodes), "node", nodes, default=0.0)

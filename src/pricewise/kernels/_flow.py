@@ -7,10 +7,10 @@ import scipy.sparse as sp
 from .._core.checks import real_array, vector, whole_number
 from .._core.threads import kernel_threads
 from .._core.types import Vector
+from .._kernels.laplacian import Rows
 from ..costs._base import Arcs, Cost, checked_cost
 from ..flow._graph import Graph
 from ..flow._sources import bounds, checked_graph
-from ..linalg.laplacian import Edges
 
 __all__ = ["arc_responses", "node_surplus", "potential_differences", "weighted_laplacian"]
 
@@ -77,9 +77,9 @@ def weighted_laplacian(tail: Any, head: Any, weight: Any, nodes: int) -> Any:
     """
     graph = checked_graph(tail, head, whole_number("nodes", nodes, least=0))
     proper = graph.tail != graph.head
-    edges = Edges(graph.tail[proper], graph.head[proper], graph.nodes)
-    edges.gather(vector("weight", weight, graph.arcs, "arc")[proper])
-    upper = sp.csr_array((edges.weight, edges.high, edges.starts), shape=(graph.nodes, graph.nodes))
-    matrix = sp.diags_array(edges.degrees(), format="csr") - upper - upper.T
+    rows = Rows(graph.only(proper).moves, 1)
+    rows.update(vector("weight", weight, graph.arcs, "arc")[proper])
+    between = sp.csr_array((rows.weights, rows.columns, rows.starts), shape=(graph.nodes, graph.nodes))
+    matrix = sp.diags_array(rows.degrees, format="csr") - between
     matrix.sort_indices()
     return matrix

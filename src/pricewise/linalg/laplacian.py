@@ -1,25 +1,34 @@
 """Systems in the weighted Laplacian A D Aᵀ of a fixed graph, by conjugate gradients.
 
-The preconditioner suits the graph: exact elimination on a small one, a spanning forest on one of small
-diameter for as long as that converges quickly, and otherwise approximate elimination.
+The preconditioner suits the graph: exact elimination on a small one; on one of small diameter the diagonal,
+and then a spanning forest, for as long as each converges quickly; and otherwise approximate elimination.
 """
 
 import math
+from typing import Protocol, TypeAlias
 
 import numpy as np
 
 from .._core.types import Indices, Mask, Vector
 from .._kernels import flow_graph
 from .._kernels import laplacian as kernels
+from .._kernels.elimination_order import order_domains
+from .._kernels.laplacian_factors import Factors
 from .cg import Solution, conjugate_gradients
 
+Moves: TypeAlias = tuple[Indices, Indices, Indices]
+"""The starts, moves and targets that `flow_graph.list_moves` writes."""
+
+# Up to here the fill of exact factors costs less than conjugate gradients do.
 _EXACT_NODES = 200
-_CACHED_NODES = 5000
-_PHASE = 0.7
 # Eliminating the nodes of low degree exactly adds a tenth more fill and saves a third of the iterations.
 _EXACT_DEGREE = 4
-_FOREST_ITERATIONS = 60
-_ITERATIONS = 200
+# A graph with fewer edges for each node is nearly a forest, which elimination takes whole.
+_EXPANDER_DENSITY = 1.5
+# Domains are as many as leave each so many nodes, and the separator, which one thread works on, this share.
+_MOST_DOMAINS, _DOMAIN_NODES, _SEPARATOR_SHARE = 64, 2000, 0.03
+# The iterations after which the next preconditioner is cheaper, and those allowed to the last.
+_DIAGONAL_ITERATIONS, _FOREST_ITERATIONS, _ITERATIONS = 12, 60, 200
 
 
 def ints(*shape: int) -> Indices:
@@ -34,74 +43,40 @@ def heavy_forest(tail: Indices, head: Indices, weight: Vector, nodes: int) -> Ma
     return chosen
 
 
-class Edges:
-    """One edge from `low` to `high` for all the arcs between two nodes, with the sum of their weights."""
+class _Preconditioner(Protocol):
+    def update(self) -> None:
+        """Follow the rows' weights."""
 
-    def __init__(self, tail: Indices, head: Indices, nodes: int) -> None:
-        arcs = len(tail)
-        self.starts, self._edge_of, low, high = ints(nodes + 1), ints(arcs), ints(arcs), ints(arcs)
-        edges = kernels.merge_edges(
-            tail, head, self.starts, low, high, self._edge_of, ints(arcs), ints(nodes)
-        )
-        self.low, self.high, self.weight = low[:edges], high[:edges], np.empty(edges)
-        self._product = np.empty(nodes)
-
-    def gather(self, weight: Vector) -> None:
-        """Take a weight for each arc."""
-        kernels.gather_weights(self._edge_of, weight, self.weight)
-
-    def degrees(self) -> Vector:
-        """The Laplacian's diagonal."""
-        out = np.empty_like(self._product)
-        kernels.degrees(self.low, self.high, self.weight, out)
-        return out
-
-    def multiply(self, x: Vector) -> Vector:
-        """The Laplacian times `x`, in a buffer that the next call reuses."""
-        kernels.multiply(self.low, self.high, self.weight, x, self._product)
-        return self._product
+    def solve(self, rhs: Vector, out: Vector) -> Vector:
+        """Write an approximate solution to `out`, and return it."""
 
 
 class Laplacian:
-    """The Laplacian of int32 arcs without self-loops. Weights must be positive."""
+    """The Laplacian of arcs without self-loops, with each node's `component`. Weights must be positive."""
 
-    def __init__(self, tail: Indices, head: Indices, nodes: int) -> None:
-        self._tail, self._head, self._nodes = tail, head, nodes
+    def __init__(self, moves: Moves, component: Indices, threads: int) -> None:
+        nodes = len(component)
+        self._rows, self._component, self._threads = kernels.Rows(moves, threads), component, threads
+        self._product, self._image = np.empty(nodes), np.empty(nodes)
         self._exact = nodes <= _EXACT_NODES
-        self._preconditioner: _Elimination | _Forest
-        rank, depth = np.arange(nodes, dtype=np.int32), nodes
-        if not self._exact:
-            # Breadth-first numbers put neighbours close together in memory.
-            starts, targets = ints(nodes + 1), ints(2 * len(tail))
-            flow_graph.list_moves(tail, head, starts, ints(2 * len(tail)), targets)
-            depth = kernels.breadth_first(starts, targets, rank, ints(nodes))
-        self._renumber(rank)
-        if depth <= math.log2(nodes) and len(self._edges.low) >= 1.5 * nodes:
-            self._preconditioner = _Forest(self._edges)
-        else:
-            self._choose_elimination()
+        self._queue, self._frontier = ints(nodes + 1), ints(nodes)
+        depth = kernels.breadth_first(self._rows.starts, self._rows.columns, self._queue, self._frontier)
+        dense = len(self._rows.columns) >= 2 * _EXPANDER_DENSITY * nodes
+        expander = not self._exact and dense and depth <= math.log2(nodes)
+        self._preconditioner = _Diagonal(self._rows) if expander else self._elimination()
 
-    def _renumber(self, rank: Indices) -> None:
-        self._rank, self._node_at = rank.astype(np.intp), np.empty(self._nodes, np.intp)
-        self._node_at[self._rank] = np.arange(self._nodes)
-        self._edges = Edges(rank.take(self._tail), rank.take(self._head), self._nodes)
-
-    def _choose_elimination(self) -> None:
-        nodes, edges, order = self._nodes, self._edges, ints(self._nodes)
-        kernels.elimination_order(
-            edges.low, edges.high, order, ints(2 * len(edges.low), 2), ints(6, 2 * nodes)
-        )
-        if nodes > _CACHED_NODES:
-            # Within each phase, which takes a share of the nodes left, sweep through memory in order.
-            phase = (np.log1p(-order / nodes) / math.log(_PHASE)).astype(np.uint8)
-            order[np.argsort(phase, kind="stable")] = np.arange(nodes)
-        self._renumber(order.take(self._rank))
-        self._preconditioner = _Elimination(self._edges, nodes if self._exact else _EXACT_DEGREE)
+    def _elimination(self) -> _Preconditioner:
+        rows, nodes = self._rows, len(self._component)
+        node_at, bounds = _dissect(self._queue[:-1], self._frontier)
+        order, rank = node_at.copy(), ints(nodes)
+        rank[node_at] = np.arange(nodes)
+        order_domains(rows.starts, rows.columns, bounds, rank, node_at, order, self._threads)
+        rank[order] = np.arange(nodes)
+        return Factors(rows, bounds, order, rank, nodes if self._exact else _EXACT_DEGREE, self._threads)
 
     def update(self, weight: Vector) -> None:
         """Take a weight for each arc."""
-        self._weight = weight
-        self._edges.gather(weight)
+        self._rows.update(weight)
         self._preconditioner.update()
 
     def solve(self, rhs: Vector, rtol: float, start: Vector | None = None) -> Solution:
@@ -109,84 +84,102 @@ class Laplacian:
 
         The square root of the error's energy, as the preconditioner sees it, falls by a factor of `rtol`.
         """
-        b, preconditioner = rhs.take(self._node_at), self._preconditioner
+        preconditioner = self._preconditioner
         if self._exact:
-            return Solution(preconditioner.solve(b).take(self._rank), 0, True)
-        guess, limit = None if start is None else start.take(self._node_at), _ITERATIONS
-        if isinstance(preconditioner, _Forest):
-            b, limit = preconditioner.consistent(b), int(_FOREST_ITERATIONS * max(1, -math.log10(rtol) / 2))
+            return Solution(preconditioner.solve(rhs, self._image), 0, True)
+        limit = _ITERATIONS
+        if isinstance(preconditioner, _Diagonal):
+            rhs, limit = self._consistent(rhs), int(preconditioner.limit * max(1, -math.log10(rtol) / 2))
         found = conjugate_gradients(
-            self._edges.multiply, b, preconditioner.solve, rtol=rtol, max_iter=limit, start=guess
+            lambda x: self._rows.multiply(x, self._product),
+            rhs,
+            lambda residual: preconditioner.solve(residual, self._image),
+            rtol=rtol,
+            max_iter=limit,
+            start=start,
         )
-        if found.converged or isinstance(preconditioner, _Elimination):
-            return found._replace(x=found.x.take(self._rank))
-        self._choose_elimination()
-        self.update(self._weight)
+        if found.converged or isinstance(preconditioner, Factors):
+            return found
+        self.strengthen()
+        self._preconditioner.update()
         return self.solve(rhs, rtol, start)
 
+    def strengthen(self) -> None:
+        """Go on to the next preconditioner, if there is one, from the next `update`."""
+        if isinstance(self._preconditioner, _Forest):
+            self._preconditioner = self._elimination()
+        elif isinstance(self._preconditioner, _Diagonal):
+            self._preconditioner = _Forest(self._rows)
 
-class _Forest:
+    def _consistent(self, rhs: Vector) -> Vector:
+        """`rhs` without the rounding in each component's sum, since no node is grounded to take it."""
+        degrees, component = self._rows.degrees, self._component
+        if not component.any():
+            return rhs - degrees * (rhs.sum() / degrees.sum())
+        excess, total = np.bincount(component, rhs), np.bincount(component, degrees)
+        return rhs - degrees * np.divide(excess, total, excess, where=total > 0)[component]
+
+
+def _dissect(queue: Indices, frontier: Indices) -> tuple[Indices, Indices]:
+    """The nodes by domain and then the separator's, and the domains' bounds among them.
+
+    The breadth-first `queue` is cut into equal lengths, and the nodes that see past a cut separate them.
+    """
+    nodes, count = len(queue), _MOST_DOMAINS
+    while count > 1:
+        if nodes >= count * _DOMAIN_NODES:
+            cuts = np.arange(count + 1) * nodes // count
+            ends = np.maximum(np.searchsorted(frontier, cuts[1:].astype(np.int32), "right"), cuts[:-1])
+            ends = np.minimum(ends, cuts[1:])
+            if (cuts[1:] - ends).sum() <= _SEPARATOR_SHARE * nodes:
+                parts = np.split(queue, np.column_stack([ends, cuts[1:]]).ravel()[:-1])
+                # In a random order, elimination adds few edges (Kyng and Sachdeva, 2016).
+                separator = np.random.default_rng(0).permutation(np.concatenate(parts[1::2]))
+                bounds = np.cumsum([0, *(ends - cuts[:-1])], dtype=np.int32)
+                return np.concatenate([*parts[0::2], separator]), bounds
+        count //= 2
+    return queue, np.array([0, nodes], np.int32)
+
+
+class _Diagonal:
+    """Suits a graph without small cuts."""
+
+    limit = _DIAGONAL_ITERATIONS
+
+    def __init__(self, rows: kernels.Rows) -> None:
+        self._rows, self._inverse = rows, np.zeros(len(rows.degrees))
+
+    def update(self) -> None:
+        np.divide(1, self._rows.degrees, self._inverse, where=self._rows.degrees > 0)
+
+    def solve(self, rhs: Vector, out: Vector) -> Vector:
+        return np.multiply(rhs, self._inverse, out)
+
+
+class _Forest(_Diagonal):
     """The diagonal, with the entries of a heavy spanning forest.
 
-    The diagonal suits a graph without small cuts. Idle arcs make small cuts in any graph, around clumps
-    of nodes that are mostly trees, and the forest takes care of those.
+    Idle arcs make small cuts in any graph, around clumps of nodes that are mostly trees, and the forest
+    takes care of those.
     """
 
-    def __init__(self, edges: Edges) -> None:
-        nodes = len(edges.starts) - 1
-        self._edges, self._image, self._inverse = edges, np.empty(nodes), np.empty(nodes)
-        component = ints(nodes)
-        flow_graph.components(edges.low, edges.high, component)
-        # Breadth-first numbers keep each component together.
-        self._sizes = np.bincount(component)
-        self._firsts = np.cumsum(self._sizes) - self._sizes
+    limit = _FOREST_ITERATIONS
+
+    def __init__(self, rows: kernels.Rows) -> None:
+        super().__init__(rows)
+        owner = np.repeat(np.arange(len(rows.degrees), dtype=np.int32), np.diff(rows.starts))
+        self._upper = np.flatnonzero(owner < rows.columns)
+        self._ends = owner[self._upper], rows.columns[self._upper]
 
     def update(self) -> None:
-        edges, nodes = self._edges, len(self._image)
-        graph = edges.low, edges.high, edges.weight
+        nodes, (low, high), weight = len(self._inverse), self._ends, self._rows.weights.take(self._upper)
         children, parents, shares = ints(nodes), ints(nodes), np.empty(nodes)
-        outputs = children, parents, shares, self._inverse, ints(nodes, 2)
+        chosen = heavy_forest(low, high, weight, nodes)
         made = kernels.factor_forest(
-            edges.low, edges.high, edges.weight, heavy_forest(*graph, nodes), *outputs
+            low, high, weight, chosen, children, parents, shares, self._inverse, ints(nodes, 2)
         )
         self._entries = children[:made], parents[:made], shares[:made]
-        self._pivots = np.divide(1, self._inverse, np.zeros(nodes), where=self._inverse > 0)
 
-    def consistent(self, rhs: Vector) -> Vector:
-        """`rhs` without the rounding in each component's sum, since no node is grounded to take it."""
-        excess, total = np.add.reduceat(rhs, self._firsts), np.add.reduceat(self._pivots, self._firsts)
-        return rhs - self._pivots * np.repeat(np.divide(excess, total, excess, where=total > 0), self._sizes)
-
-    def solve(self, rhs: Vector) -> Vector:
-        kernels.substitute_forest(*self._entries, self._inverse, rhs, self._image)
-        return self._image
-
-
-class _Elimination:
-    """Cholesky factors, exact at nodes of degree up to `exact`, in buffers that grow to fit."""
-
-    def __init__(self, edges: Edges, exact: int) -> None:
-        nodes = len(edges.starts) - 1
-        self._edges, self._exact = edges, exact
-        self._inverse, self._image = np.empty(nodes), np.empty(nodes)
-        self._scratch = ints(2, nodes), np.empty(nodes)
-        self._allocate(4 * (len(edges.low) + nodes + 1))
-
-    def _allocate(self, size: int) -> None:
-        self._buffers = ints(size // 4), ints(size), np.empty(size)
-        self._links = np.empty((size, 2))
-
-    def update(self) -> None:
-        edges = self._edges
-        while True:
-            outputs = *self._buffers, self._inverse, self._links, *self._scratch
-            made = kernels.eliminate(edges.starts, edges.high, edges.weight, self._exact, *outputs)
-            if made >= 0:
-                break
-            self._allocate(2 * len(self._links))
-        owners, rows, shares = self._buffers
-        self._entries = owners[: made // 4], rows[:made], shares[:made]
-
-    def solve(self, rhs: Vector) -> Vector:
-        kernels.substitute(*self._entries, self._inverse, rhs, self._image)
-        return self._image
+    def solve(self, rhs: Vector, out: Vector) -> Vector:
+        kernels.substitute_forest(*self._entries, self._inverse, rhs, out)
+        return out

@@ -1,6 +1,5 @@
 """A `NetworkFlow` as a subsystem, with its arcs' flows as the public variables."""
 
-import copy
 import math
 from dataclasses import replace
 from typing import Any
@@ -12,14 +11,20 @@ from .._core.types import Mask, Vector
 from ..costs import Linear
 from ..costs._base import Arcs
 from ..flow import NetworkFlow
+from ..flow._solve import solve
 from ._protocol import Answer, Infeasible, Reply, Unbounded, Unsolved
+
+# Tighter than a decomposition's own tolerance, so that replies use up little of it.
+_TOL = 1e-9
+# The shares of its own terms by which an arc may miss a bound, and a node its balance.
+_BOUND_SLACK, _BALANCE_SLACK = 1e-11, 1e-8
 
 
 class FlowSubsystem:
     """Prices are added to the arcs' costs, and an allocation tightens their bounds."""
 
     def __init__(self, problem: NetworkFlow) -> None:
-        self._problem, self._network = problem, problem._network
+        self._statement, self._network = problem._statement, problem._network
         self.public_size = self._network.graph.arcs
         self.names = problem._labels.arcs
 
@@ -32,18 +37,23 @@ class FlowSubsystem:
         return self._answer(self._solve(curves=self._network.curves.priced(prices)))
 
     def extreme(self, prices: Vector) -> Answer:
-        return self._answer(self._solve(curves=Linear(prices)._curves(Arcs(self.public_size))))
+        terminals = self._statement.terminals
+        free = terminals and replace(terminals, potential=0 * terminals.potential)
+        network = replace(self._network, curves=Linear(prices)._curves(Arcs(self.public_size)))
+        return self._answer(
+            solve(replace(self._statement, network=network, terminals=free), tol=_TOL, threads=1)
+        )
 
     def allocate(self, use: Any, amount: Vector, equal: Mask) -> Answer:
         network, arcs, share = self._network, use.indices, use.data
         level = amount / share
         caps, floors = equal | (share > 0), equal | (share < 0)
         lower, upper = network.lower[arcs], network.upper[arcs]
-        noise = 1e-11 * max(np.abs(level).max(), np.abs(network.supply).max())
+        noise = _BOUND_SLACK * (np.abs(level) + network.smallest_flow)
         short = np.where(caps, np.maximum(lower - level, 0), 0) - np.where(
             floors, np.maximum(level - upper, 0), 0
         )
-        if np.abs(short).max() > noise:
+        if (np.abs(short) > noise).any():
             return Infeasible(float(np.abs(short).sum()), -np.sign(short) / share)
         level = np.clip(level, lower, upper)
         low, high = network.lower.copy(), network.upper.copy()
@@ -56,7 +66,11 @@ class FlowSubsystem:
             inside[cut.nodes] = 1 if cut.supply >= cut.most else -1
             needed = (inside[network.graph.tail] - inside[network.graph.head])[arcs]
             slope = -needed * np.where(needed > 0, capped, floored) / share
-            return Infeasible(max(cut.shortfall, noise), slope) if slope.any() else Infeasible()
+            return (
+                Infeasible(max(cut.shortfall, noise[slope != 0].max()), slope)
+                if slope.any()
+                else Infeasible()
+            )
         answer = self._answer(result)
         if not isinstance(answer, Reply):
             return answer
@@ -70,21 +84,30 @@ class FlowSubsystem:
         return replace(answer, slope=np.where(binds, marginal, 0.0) / share)
 
     def evaluate(self, x: Vector, public: Vector) -> Reply | Infeasible:
-        network = self._network
-        flow = network.clip(public)
-        error = max(np.abs(flow - public).max(), np.abs(network.graph.surplus(flow, network.supply)).max())
-        cost = self._cost(flow)
-        if error > 1e-9 * max(np.abs(flow).max(), np.abs(network.supply).max()) or not cost < math.inf:
-            return Infeasible()
-        return Reply(flow, flow, cost)
+        network, flow = self._network, self._network.clip(public)
+        graph, supply = network.graph, self._statement.supplies(self._supplied(flow))
+        through = replace(network, supply=supply).balance(flow)[1] + network.smallest_flow
+        unbalanced = np.abs(graph.surplus(flow, supply)) > _BALANCE_SLACK * through
+        outside = np.abs(flow - public) > _BALANCE_SLACK * np.minimum(
+            through[graph.tail], through[graph.head]
+        )
+        reply = self._reply(flow)
+        return Infeasible() if unbalanced.any() or outside.any() or not reply.cost < math.inf else reply
 
-    def _cost(self, flow: Vector) -> float:
-        return float(self._network.curves.derivative(0, flow).sum())
+    def _supplied(self, flow: Vector) -> Vector:
+        terminals, needed = self._statement.terminals, self._statement.supplied(flow)
+        return np.clip(needed, terminals.least, terminals.most) if terminals else needed
+
+    def _supply_costs(self, flow: Vector) -> Vector:
+        terminals = self._statement.terminals
+        return -terminals.potential * self._statement.supplied(flow) if terminals else np.empty(0)
+
+    def _reply(self, flow: Vector, bound: float | None = None) -> Reply:
+        costs = np.concatenate([self._network.curves.derivative(0, flow), self._supply_costs(flow)])
+        return Reply(flow, flow, float(costs.sum()), bound, scale=float(np.abs(costs).sum()))
 
     def _solve(self, **changes: Any) -> Any:
-        problem = copy.copy(self._problem)
-        problem._network = replace(self._network, **changes)
-        return problem.solve(tol=1e-9, threads=1)
+        return solve(replace(self._statement, network=replace(self._network, **changes)), tol=_TOL, threads=1)
 
     def _answer(self, result: Any) -> Answer:
         if result.status == Status.INFEASIBLE:
@@ -92,9 +115,8 @@ class FlowSubsystem:
         if result.status == Status.UNBOUNDED:
             cycle, curves = result.certificate, self._network.curves
             ray = np.bincount(cycle.arcs, cycle.directions, self.public_size).astype(np.float64)
-            return Unbounded(
-                ray, ray, float(curves.far_slope(1)[ray > 0].sum() + curves.far_slope(-1)[ray < 0].sum())
-            )
+            along = curves.far_slope(1)[ray > 0].sum() + curves.far_slope(-1)[ray < 0].sum()
+            return Unbounded(ray, ray, float(along + self._supply_costs(ray).sum()))
         if not result.feasible:
             raise Unsolved(f"its flow problem ended with: {result.message.rstrip('.')}")
-        return Reply(result.x, result.x, self._cost(result.x), result.bound)
+        return self._reply(result.x, result.bound)

@@ -1,0 +1,12 @@
+# Sums that keep what rounding drops (Knuth's two-sum), so that a small flow survives beside huge ones.
+
+cdef struct Sum:
+    double high
+    double low
+
+
+cdef inline void add(Sum* total, double x) noexcept nogil:
+    cdef double rounded = total.high + x
+    cdef double taken = rounded - total.high
+    total.low += (total.high - (rounded - taken)) + (x - taken)
+    total.high = rounded

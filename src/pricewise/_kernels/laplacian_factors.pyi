@@ -1,0 +1,9 @@
+from .._core.types import Indices, Vector
+from .laplacian import Rows
+
+class Factors:
+    def __init__(
+        self, rows: Rows, bounds: Indices, node_at: Indices, rank: Indices, exact: int, threads: int
+    ) -> None: ...
+    def update(self) -> None: ...
+    def solve(self, rhs: Vector, out: Vector) -> Vector: ...
