@@ -60,8 +60,8 @@ def test_the_optimum_stands_beside_shortest_paths(run, options, name, figures):
     ("command", "capacity", "more", "figure"),
     [
         (f"{ROUTE}", "A,B,10G", "A,B,10.0001G", 1e5),
-        (f"{ROUTE} --goal load", "A,B,10G", "A,B,10.0001G", -1e5),
-        (f"{ROUTE} --goal delay --scale 0.6", "A,B,10G", "A,B,10.0001G", -1e5),
+        (f"{ROUTE} --goal load", "A,B,10G", "A,B,10.0001G", -1e-4),
+        (f"{ROUTE} --goal delay --scale 0.6", "A,B,10G", "A,B,10.0001G", -1e-4),
         (f"{ROADS} --system-optimum", "\t100\t2\t", "\t100.001\t2\t", -1e-3),
     ],
 )

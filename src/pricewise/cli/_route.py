@@ -5,7 +5,7 @@ from typing import Any
 
 from .. import io
 from .._core.checks import choice
-from .._core.result import Result
+from .._core.result import Result, Status
 from ..io._routing import GOALS, Plan, read_plan
 from ._command import Command, Job, dialect, number_type
 from ._route_report import describe, highlights
@@ -87,6 +87,7 @@ def _read(options: Namespace) -> Job:
 
     def report(result: Any) -> list[str]:
         left = None if options.time_limit is None else max(options.time_limit - result.seconds, 0)
+        left = 0 if result.status == Status.STOPPED else left
         settings = {"threads": options.threads, "time_limit": left, **_own_options(plan, "auto")}
         return highlights(plan, result, settings)
 
