@@ -33,6 +33,9 @@ class Judge(Protocol):
     def current_prices(self) -> Vector:
         """A copy of the latest prices, in the user's order and units."""
 
+    def current_point(self) -> Any:
+        """A copy of the latest point, as `Progress.x` describes it."""
+
 
 class Outcome(TypedDict):
     """The fields of a result that the driver fills in."""
@@ -141,10 +144,9 @@ class Driver:
 
 def _asks_to_stop(callback: Callback, iteration: int, row: dict[str, float], judge: Judge) -> bool:
     headline = {key: row[key] for key in ("seconds", "objective", "bound", "gap")}
+    x, prices = judge.current_point(), judge.current_prices()
     try:
-        reply = callback(
-            Progress(iteration=iteration, prices=judge.current_prices(), figures=dict(row), **headline)
-        )
+        reply = callback(Progress(iteration=iteration, x=x, prices=prices, figures=dict(row), **headline))
     except StopIteration:
         return True
     return reply is True or reply is np.True_

@@ -126,6 +126,9 @@ class Progress:
     seconds : float
     objective, bound, gap : float
         The best so far.
+    x : ndarray, list of ndarray or None
+        This iteration's point, laid out as the result's; it need not be feasible. None before there is one.
+        Where a `Routing` finds its own paths, they change as it goes, so this is each link's traffic.
     prices : ndarray
         This iteration's prices.
     figures : mapping of str to float
@@ -139,3 +142,4 @@ class Progress:
     gap: float
     prices: Vector
     figures: Mapping[str, float]
+    x: Any = None
