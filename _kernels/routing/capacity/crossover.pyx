@@ -24,7 +24,7 @@ cdef class Crossover:
 
     cdef const int64_t[::1] first, starts
     cdef const int32_t[::1] links
-    cdef const double[::1] shares, cost
+    cdef const double[::1] shares, cost, length
     cdef const uint8_t[::1] held
     cdef double[::1] x, room, move, effect
     cdef double[:, ::1] table
@@ -34,10 +34,10 @@ cdef class Crossover:
     cdef Py_ssize_t tight, slots, frees, touches
     cdef bint weighted
 
-    def __init__(self, columns, cost, x, room, held):
+    def __init__(self, columns, cost, length, x, room, held):
         self.first, self.starts, self.links = columns.first, columns.starts, columns.links
         self.shares, self.weighted = columns.shares, columns.shares is not None
-        self.cost, self.x, self.room, self.held = cost, x, room, held
+        self.cost, self.length, self.x, self.room, self.held = cost, length, x, room, held
         rows = min(len(room), MOST_TIGHT)
         self.table, self.move = np.zeros((rows + 1, 2 * rows + 4)), np.zeros(2 * rows + 4)
         self.column, self.demand = np.zeros((2, 2 * rows + 4), np.int64)
@@ -45,25 +45,29 @@ cdef class Crossover:
         self.row, self.touched = np.full((2, len(room) + 1), -1, np.int32)
         self.effect, self.marked = np.zeros(len(room)), np.zeros(len(room), np.uint8)
 
-    def settle(self, const int64_t[::1] demands, const uint8_t[::1] skip):
-        """Push these demands, leaving demand d's first skip[d] columns. Stops when the table is full."""
+    def settle(self, const int64_t[::1] demands, const uint8_t[::1] open_):
+        """Push these demands over their `open_` columns. An empty one marked 2 is tried for a longer one."""
         cdef Py_ssize_t i, d, p, other
         with nogil:
             for i in range(demands.shape[0]):
                 d = demands[i]
-                other = self.first[d] + skip[d]
+                other = self.first[d]
                 for p in range(other + 1, self.first[d + 1]):
-                    if self.x[p] > 0:
-                        while other < p and not self.x[other] > 0:
-                            other += 1
-                        if other < p and self.tight < MOST_TIGHT and self.has_slots():
-                            self.push(d, p, other)
-
-    cdef inline bint has_slots(self) noexcept nogil:
-        return self.slots - self.frees + 2 <= self.move.shape[0]
+                    while other < p and not (open_[other] and self.x[other] > 0):
+                        other += 1
+                    if other < p and open_[p] and self.x[p] > 0:
+                        self.push(d, p, other)
+                for p in range(self.first[d], self.first[d + 1]):
+                    if open_[p] > 1 and self.x[p] == 0:
+                        for other in range(self.first[d], self.first[d + 1]):
+                            if open_[other] and self.x[other] > 0 and self.length[other] > self.length[p]:
+                                self.push(d, p, other)
+                                break
 
     cdef void push(self, Py_ssize_t d, Py_ssize_t p, Py_ssize_t other) noexcept nogil:
         cdef Py_ssize_t j, i, link, emptied = -1, filled = -1
+        if self.tight == MOST_TIGHT or self.slots - self.frees + 2 > self.move.shape[0]:
+            return
         cdef Py_ssize_t gains = self.slot_of(d, p), loses = self.slot_of(d, other)
         cdef double reach, firmest = 0, step = INFINITY
         self.find_move(gains, loses)
@@ -134,18 +138,18 @@ cdef class Crossover:
         self.clear_effect()
 
     cdef double find_effect(self) noexcept nogil:
-        """The move's traffic. Returns the sign that lowers the cost, or else the number of hops."""
+        """The move's traffic. Returns the sign that lowers the cost, or else the length."""
         cdef Py_ssize_t j, p
-        cdef double cost = 0, scale = 0, hops = 0
+        cdef double cost = 0, scale = 0, length = 0
         for j in range(self.slots):
             if abs(self.move[j]) > NOISE:
                 p = self.column[j]
                 self.add_effect(p, self.move[j])
                 cost, scale = cost + self.move[j] * self.cost[p], scale + abs(self.move[j] * self.cost[p])
-                hops += self.move[j] * (self.starts[p + 1] - self.starts[p])
+                length += self.move[j] * self.length[p]
             else:
                 self.move[j] = 0
-        return 1 if (cost if abs(cost) > 1e-13 * scale else hops) < 0 else -1
+        return 1 if (cost if abs(cost) > 1e-13 * scale else length) < 0 else -1
 
     cdef void tighten(self, Py_ssize_t link) noexcept nogil:
         cdef Py_ssize_t j, k, t

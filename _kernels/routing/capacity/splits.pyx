@@ -30,7 +30,7 @@ cdef double KEPT = 0.05
 cdef double TRUSTED_FALL = 1.5
 
 cdef enum Job:
-    LINEARISE, ASSEMBLE, AIM, FOLLOW, MOVE, MULTIPLY
+    LINEARISE, ASSEMBLE, AIM, FOLLOW, MOVE
 
 
 @cython.final
@@ -161,21 +161,14 @@ cdef class Splits:
         return tuple(self.run(LINEARISE)[:3])
 
     def matrix(self):
-        """The matrix of the system in the prices, dense."""
+        """The matrix of the system in the prices: dense, and right only in its upper triangle."""
         if self.matrices is None:
             copies = max(1, min(self.parts, MOST_CELLS // (self.height * self.height + 1)))
             self.matrices = np.empty((copies, self.height * self.height + 1))
         self.run(ASSEMBLE)
-        half = np.asarray(self.matrices)
-        half = half[0] if len(half) == 1 else half.sum(axis=0)
-        half = half[: self.height * self.height].reshape(self.height, self.height)
-        return half + half.T
-
-    def multiply(self, const double[::1] prices):
-        """The matrix times `prices`."""
-        self.prices = prices
-        self.run(MULTIPLY)
-        return self.link_sums()
+        with nogil:
+            fold(&self.matrices[0, 0], self.matrices.shape[0], self.matrices.shape[1], self.height)
+        return np.asarray(self.matrices)[0, : self.height * self.height].reshape(self.height, self.height)
 
     def aim(self, double target, double correction):
         """Begin a direction, and return the traffic at its end if no price were to change."""
@@ -278,10 +271,8 @@ cdef class Splits:
                 self.aim_one(d, sums)
             elif job == FOLLOW:
                 self.follow_one(d, tally, scratch)
-            elif job == MOVE:
-                self.move_one(d, sums)
             else:
-                self.multiply_one(d, sums, scratch)
+                self.move_one(d, sums)
 
     cdef inline double carried(self, Py_ssize_t d) noexcept nogil:
         cdef Py_ssize_t p
@@ -385,14 +376,6 @@ cdef class Splits:
                     add_products(matrix, self.height, links, size, terms, lanes)
                     lanes = 0
 
-    cdef inline void multiply_one(self, Py_ssize_t d, double* sums, double* values) noexcept nogil:
-        cdef Py_ssize_t p, begin = self.first[d]
-        for p in range(begin, self.first[d + 1]):
-            values[p - begin] = self.price(p)
-        self.deviations(d, values)
-        for p in range(begin, self.first[d + 1]):
-            self.spread(p, values[p - begin], sums)
-
     cdef inline void aim_one(self, Py_ssize_t d, double* sums) noexcept nogil:
         """Leaves in dz and dv what they would be if x did not move."""
         cdef Py_ssize_t p, begin = self.first[d], end = self.first[d + 1]
@@ -436,13 +419,15 @@ cdef class Splits:
 
     cdef double reach(self, int offset, double allowance) noexcept nogil:
         cdef int t, k
-        cdef double fall, weight = 0
+        cdef double fall, weight = 0, steepest = 0
         for k in range(offset, offset + 2 * BINS, 2):
             fall = 0
             for t in range(self.parts):
                 weight, fall = weight + self.tallies[t, k], max(fall, self.tallies[t, k + 1])
-            if fall > 0 and weight >= allowance:
+            # Holding back upsets the links, which is not worth the last tenth of a step.
+            if fall > 0 and (weight >= allowance or (fall < 1.1 and not steepest > 0)):
                 return 1 / fall
+            steepest = max(steepest, fall)
         return INFINITY
 
     cdef inline void move_one(self, Py_ssize_t d, double* sums) noexcept nogil:
@@ -518,3 +503,15 @@ cdef inline void add_products(
             other = terms + LANES * j
             row[links[j]] += (a * other[0] + c * other[2]) + (b * other[1] + d * other[3])
         row[links[i]] += 0.5 * (a * a + b * b + c * c + d * d)
+
+
+cdef void fold(double* matrices, Py_ssize_t copies, Py_ssize_t stride, Py_ssize_t height) noexcept nogil:
+    """Add both triangles of all the copies into the upper one of the first."""
+    cdef Py_ssize_t t, i, j, tile
+    for t in range(1, copies):
+        for i in range(height * height):
+            matrices[i] += matrices[t * stride + i]
+    for tile in range(0, height, 16):
+        for j in range(tile, height):
+            for i in range(tile, min(tile + 16, j + 1)):
+                matrices[i * height + j] += matrices[j * height + i]

@@ -1,30 +1,60 @@
-"""Solves with the matrix of the Newton system in the tolls."""
+"""Solves with the matrix of the Newton system in the tolls: dense if that is cheap, and otherwise sparse."""
 
 from collections.abc import Callable
 
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
+from .._core.threads import one_blas_thread
 from .._core.types import Vector
+from .._kernels.rows import Rows
 from .._kernels.splits import Splits
+from ..linalg.normal import NormalSystem
+
+_SHIFTS = (1e-15, 1e-13, 1e-11, 1e-8)  # of the diagonal, tried in turn against rounding
+_FIXED = 1e6  # nanoseconds: the sparse code's fixed cost
 
 
 class LinkSystem:
-    def __init__(self, splits: Splits, pause: Callable[[], None]) -> None:
-        self._splits, self._pause, self.products = splits, pause, 0
+    """One serves all the stages of a solve. `curvature` is the demands' part of the diagonal."""
 
-    def factor(self, shift: Vector) -> bool:
-        if not len(shift):
-            self.curvature = shift
+    curvature: Vector
+
+    def __init__(self, threads: int, pause: Callable[[], None]) -> None:
+        self._sparse, self._pause = NormalSystem(threads, pause), pause
+        self._factor: Vector | None = None
+        self._last: Vector | None = None
+        self.refining = False
+        """Whether to use conjugate gradients at any size: they tell apart links that a factor cannot."""
+        self.cost = 0.0
+        """About how many nanoseconds the latest matrix takes to factor."""
+
+    def factor(self, splits: Splits, shift: Vector) -> bool:
+        """Prepare for the demands' matrix plus diag(shift). False if it is not positive definite."""
+        self._pause()
+        size = len(shift)
+        dense = size**3 / 100 + 3 * size**2
+        self.cost = min(dense, _FIXED + self._sparse.cost(size, splits.entries, splits.cells) - splits.cells)
+        if size and (self.cost < dense or self.refining):
+            entries, links, starts = splits.terms()
+            self._sparse.update(Rows(starts, links, entries, size), shift)
+            self._factor, self._last, self.curvature = None, None, self._sparse.curvature
             return True
-        for rounding in (1e-14, 1e-11, 1e-8):
-            matrix = self._splits.matrix()
-            diagonal = matrix.ravel()[:: len(shift) + 1]
+        for rounding in _SHIFTS:
+            matrix = splits.matrix()
+            diagonal = matrix.ravel()[:: size + 1]
             self.curvature = diagonal.copy()
             diagonal += shift + rounding * diagonal
-            self._factor, failed = lapack.dpotrf(matrix.T, lower=1, clean=0, overwrite_a=1)
+            with one_blas_thread():
+                self._factor, failed = lapack.dpotrf(matrix.T, lower=1, clean=0, overwrite_a=1)
             if not failed:
                 return True
         return False
 
     def solve(self, rhs: Vector, allowed: Vector) -> Vector:
-        return lapack.dpotrs(self._factor, rhs, lower=1)[0] if len(rhs) else rhs
+        """Solve until each link's residual is within `allowed`, or as near as can be had."""
+        if self._factor is None:
+            self._last = self._sparse.solve(rhs, allowed, self._last).x
+            return self._last.copy()
+        if not len(rhs):
+            return rhs
+        return blas.dtrsv(self._factor, blas.dtrsv(self._factor, rhs, lower=1), lower=1, trans=1)

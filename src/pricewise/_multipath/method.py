@@ -6,24 +6,27 @@ from collections.abc import Callable, Generator, Mapping
 import numpy as np
 
 from .._core.driver import Steps, TimeUp
-from .._core.threads import one_blas_thread
 from .._core.types import Vector
 from ..masters.interior_point import Settings, interior_point
 from ..masters.stall import Stall
+from .link_system import LinkSystem
 from .point import Start
 from .program import Columns, Program
 from .stage import Stage
 from .vertex import vertex
 from .working_set import WorkingSet
 
-Offer = Callable[[Columns, Vector, Vector], None]
-"""Takes columns, their rates and the tolls. The rates may overload links until the end."""
+Offer = Callable[[Columns, Vector, Vector], bool]
+"""Takes columns, their rates and the tolls, and says if they are proved. The rates may overload links."""
 
 _SETTINGS = Settings()
 _LENIENCE = 0.02  # of the demands' weight; it halves the iterations, and more upsets the links' balance
 _ITERATIONS = 5  # the most in a stage, since it may have to be repeated
 _FALL, _LAST_FALL = 10.0, 1e4  # of μ in a stage: at first, and once it is below the reciprocal of the second
-_PATIENCE = 8  # stages in which the error does not halve
+_WORTH = 4.0  # a stage ends once it has cost this many reviews
+_JAMMED = 0.03  # or after a step this short, which is the first sign of too small a set
+_PATIENCE = 30  # iterations in which the error does not halve
+_REFINED = 1e-9  # an answer that is refused at a smaller μ is put down to rounding
 _DIVERGED = 1e8  # a rise of μ by this factor shows that the demand does not fit
 
 
@@ -45,8 +48,8 @@ def steps(
     iterations = method.iterations()
     try:
         while True:
-            # Neither setting may be left on while the caller runs a user's callback.
-            with np.errstate(all="ignore"), one_blas_thread():
+            # The setting must not be left on while the caller runs a user's callback.
+            with np.errstate(all="ignore"):
                 figures = next(iterations, None)
             if figures is None:
                 return
@@ -61,29 +64,35 @@ class _Method:
     def __init__(
         self, work: WorkingSet, offer: Offer, tol: float, pause: Callable[[], None], cautious: bool
     ) -> None:
-        self.work, self.offer, self.tol, self.pause, self.cautious = work, offer, tol, pause, cautious
+        self.work, self.offer, self.tol, self.cautious = work, offer, tol, cautious
+        self.system = LinkSystem(work.columns.threads, pause)
+        self.system.refining = cautious
         self.running: Stage | None = None
         self.scale, self.offered = math.inf, math.inf
-        # The error at which to try for an answer. The end of the predictor is often a hundred times better.
-        self.goal = max(tol, min(100 * tol, 1e-6))
+        self.goal = tol  # the error at which to try for an answer
 
     def iterations(self) -> Steps:
         work, stall, least = self.work, Stall(_PATIENCE), math.inf
         while True:
-            stage, self.scale = work.stage(0.0 if self.cautious else _LENIENCE, self.pause), work.scale()
+            stage, self.scale = work.stage(0.0 if self.cautious else _LENIENCE, self.system), work.scale()
             ended = not (yield from self._run(stage))
             accepted, complete = work.review(stage)
             error = self._error(stage)
-            if complete and (ended or error <= self.goal):
+            if complete and (ended or self._nearly_done(stage)):
                 self._finish(stage, ended)
             elif accepted and 10 * self.tol < error < self.offered / 30:
                 self.offered = error
-                self.offer(work.columns, work.point.x, work.point.tolls)
+                if self.offer(work.columns, work.point.x, work.point.tolls) and complete:
+                    self._finish(stage, True)
             yield stage.report()
             least = min(least, work.point.mu)
             if ended and complete:
                 return
-            if accepted and (stall.after(stage.mu + stage.imbalance) or stage.mu > _DIVERGED * least):
+            stalled = [
+                stall.after(stage.mu + stage.imbalance + stage.lag * (stage.mu == 0))
+                for _ in range(accepted * max(stage.iterations, 1))
+            ]
+            if accepted and (stalled[-1] or stage.mu > _DIVERGED * least):
                 return
             work.renew(stage if accepted and stage.iterations and not self.cautious else None)
 
@@ -92,13 +101,15 @@ class _Method:
         mu = stage.mu
         due = mu / (_FALL if mu * _LAST_FALL > 1 else _LAST_FALL)
         # While paths are still being found, μ must not run on into the rounding.
-        stage.least_gap = 1e-3 * self.goal * self.scale
+        stage.least_gap = 1e-2 * self.goal * self.scale
         self.running = stage
         for figures in interior_point(stage, _SETTINGS):
             if (
-                not due < stage.mu < 10 * mu
+                not due <= stage.mu <= 10 * mu
                 or stage.iterations >= _ITERATIONS
-                or self._error(stage) <= self.goal
+                or stage.iterations * (stage.column_cost + self.system.cost) > _WORTH * self.work.review_cost
+                or stage.step < _JAMMED
+                or self._nearly_done(stage)
             ):
                 self.running = None
                 return True
@@ -110,6 +121,10 @@ class _Method:
         """About the relative gap. An optimum of zero has none, and μ stands in."""
         return min(stage.gap / self.scale if self.scale > 0 else math.inf, 1e3 * (stage.mu + stage.imbalance))
 
+    def _nearly_done(self, stage: Stage) -> bool:
+        """After a long step, the end of the next predictor is often a hundred times better than the point."""
+        return self._error(stage) <= self.goal * (100 if stage.step > 0.9 and self.goal < 1e-6 else 1)
+
     def offer_latest(self) -> None:
         """Show the judge the point at which a stage was interrupted."""
         if self.running is not None:
@@ -119,7 +134,8 @@ class _Method:
     def _finish(self, stage: Stage, ended: bool) -> None:
         """Offer the limit of the iterations, on few paths, if it looks good enough."""
         error, work = self._error(stage), self.work
-        self.goal = min(self.goal, error) / 30
         point, left = stage.limit()
-        if ended or error * left <= self.tol:
+        if ended or error * left <= self.goal:
+            self.goal = min(self.goal, error * left) / 30
             self.offer(work.columns, vertex(work.barrier, work.columns, point, self.tol), point.tolls)
+            self.system.refining |= stage.mu < _REFINED

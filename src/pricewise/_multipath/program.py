@@ -74,11 +74,15 @@ class Columns:
     def without_refusals(self, per_column: Vector) -> Vector:
         return np.delete(per_column, self.heads) if self.refusals else per_column
 
+    def sums(self, per_link: Vector) -> Vector:
+        """The sum over each column's links."""
+        sums = np.empty(len(self))
+        path_sums.path_prices(self.starts, self.links, self.shares, per_link, sums, self.threads)
+        return sums
+
     def prices(self, link_prices: Vector) -> Vector:
         """What a unit pays on each column."""
-        sums = np.empty(len(self))
-        path_sums.path_prices(self.starts, self.links, self.shares, link_prices, sums, self.threads)
-        return sums if self.charges is None else sums + self.charges
+        return self.sums(link_prices) if self.charges is None else self.sums(link_prices) + self.charges
 
     def narrowest(self, room: Vector) -> Vector:
         """The greatest rate that each column could have alone."""
@@ -126,12 +130,20 @@ class Program:
     utility: Utility | None = None
     cost: Vector | None = None
     stretch: Vector | None = None
+    length: Vector | None = None  # of each link: among optimal paths, short ones are preferred
     # Given tolls, a tie-breaking toll and a price for each demand: the shortest paths that are cheaper.
     search: Callable[[Vector, float, Vector], NewPaths] | None = None
 
     def limits(self, t: float) -> Vector:
         """The capacities at t."""
         return self.capacity if self.stretch is None else self.capacity + t * self.stretch
+
+    def least_stretch(self, traffic: Vector) -> float:
+        """The least t at which this traffic fits."""
+        if self.stretch is None:
+            return 0.0
+        stretchy = self.stretch > 0
+        return float(np.max((traffic - self.capacity)[stretchy] / self.stretch[stretchy]))
 
     def prices(self, columns: Columns, tolls: Vector) -> Vector:
         """The price of each column, with the links' costs."""

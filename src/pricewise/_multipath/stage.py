@@ -1,7 +1,7 @@
 """The Newton system on a working set of links and columns, which stays fixed for a few iterations."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -9,13 +9,16 @@ from .._core.types import Vector
 from .._kernels.splits import Splits
 from ..linalg.cg import dot
 from ..masters.interior_point import Direction, Linearisation
+from .barrier import Barrier
 from .link_system import LinkSystem
-from .point import Barrier, Point
+from .point import Point
 from .program import Columns
 
 ROUNDING = 1e-15  # no product aims below this share of its own traffic times its own price
+_MANY = 200  # demands: among fewer, none is too small to wait for
+_LATE = 1e-6  # μ
 _TRUSTED_FALL = 1.5  # as in the kernel
-_INEXACT = 0.03  # the share of a link's slack that an iterative solve may leave unbalanced
+_INEXACT = 0.2  # the share of a link's slack that an iterative solve may leave unbalanced
 
 
 class Stage:
@@ -33,38 +36,48 @@ class Stage:
         traffic: Vector,
         prices: Vector,
         lenience: float,
-        pause: Callable[[], None],
+        system: LinkSystem,
     ) -> None:
         self._barrier, self._origin, program = barrier, point, barrier.program
         self.links = links = np.flatnonzero(point.tolls)
         place = np.full(len(traffic), -1, np.int32)
         place[links] = np.arange(len(links))
-        level = np.maximum(columns.least(prices), point.value if columns.refusals else barrier.finest)
-        floor = ROUNDING * barrier.size * level
+        level = np.minimum(point.value, barrier.value) if columns.refusals else barrier.finest
+        level, rates = np.maximum(columns.least(prices), level), columns.totals(point.x)
+        self._size = np.where(barrier.curved, rates, barrier.size)
+        floor = ROUNDING * self._size * level
         self.splits = splits = Splits(
             columns, point, barrier.weight, floor, place, len(links), columns.threads
         )
-        self.system = LinkSystem(splits, pause)
+        self.system = system
         self.tolls, self.slack, self.t, self.mu = point.tolls[links], point.slack[links], point.t, point.mu
         self._weight, self._limits = barrier.link_weight[links], program.limits(point.t)[links]
         self._excess = traffic[links] + self.slack - self._limits
         self._spare = program.capacity[links] - (traffic[links] - splits.traffic())
         self._stretch = None if program.stretch is None else program.stretch[links]
-        self._allowance = lenience * float(barrier.weight[splits.demands].sum())
+        self._allowance = lenience * (splits.count > _MANY) * float(barrier.weight[splits.demands].sum())
         self._curved = barrier.curved[splits.demands] & (point.x[columns.heads[splits.demands]] > 0)
         self._rates = None
         if self._curved.any():
             self._positive = self._curved & barrier.positive[splits.demands]
             splits.curve(point.value[splits.demands], self._positive.view(np.uint8))
-            self._rates = np.minimum(columns.totals(point.x), barrier.total)
+            self._rates = np.minimum(rates, barrier.total)
         self._finest = min(barrier.finest, float(np.min(level, where=level > 0, initial=np.inf)))
         self.least_gap = 0.0
+        self.lag = 0.0
+        """The greatest relative distance of a demand's value from its marginal utility."""
         self.iterations, self.step, self.gap = 0, 1.0, math.inf
 
     @property
+    def column_cost(self) -> float:
+        """About how many nanoseconds an iteration spends on the columns."""
+        return 100 * len(self.splits.x) + 6 * self.splits.entries + self.splits.cells
+
+    @property
     def imbalance(self) -> float:
-        """The links' mean relative distance from their equations."""
-        return float(np.abs(self._excess / self._limits).sum()) / max(len(self.links), 1)
+        """The links' mean relative distance from their equations, but for what their slack can take."""
+        beyond = np.maximum(np.abs(self._excess) - _INEXACT * self.slack, 0)
+        return float((beyond / self._limits).sum()) / max(len(self.links), 1)
 
     def factor(self) -> Linearisation | None:
         splits, tolls, slack = self.splits, self.tolls, self.slack
@@ -74,18 +87,20 @@ class Stage:
         self._counted = (tolls * slack > 100 * self._floor) * 1.0
         self.weight = weight + dot(self._counted, self._weight)
         if not self.weight > 0:
-            if self.iterations > 2 or self.mu == 0:
+            if not self.lag:
                 return None
             self.weight = math.inf
         self.mu = (products + dot(self._counted * tolls, slack)) / self.weight
         self._unmet = unmet + residual
-        if not (math.isfinite(self.mu + self._unmet) and self.system.factor(slack / tolls)):
+        if not (math.isfinite(self.mu + self._unmet) and self.system.factor(splits, slack / tolls)):
             return None
-        self._allowed = _INEXACT * (slack + min(self.mu, 1) * self._limits)
+        self._allowed = _INEXACT * (slack + min(max(self.mu, self.imbalance), 1) * self._limits)
+        self._allowed *= 1e-2 if self.system.refining else 1
         if self._stretch is not None:
             self._by_t = self.system.solve(self._stretch, self._allowed / self.t)
         self._slack_move = self._toll_move = np.zeros(len(tolls))
-        return Linearisation(self.mu, self.mu, max(0.01 * unmet, self.least_gap) / self.weight)
+        unmet += dot(np.abs(self._excess), tolls) if self.mu < _LATE else 0.0
+        return Linearisation(self.mu, self.mu + self.lag, max(0.01 * unmet, self.least_gap) / self.weight)
 
     def _linearise_utilities(self, rates: Vector) -> float:
         """Returns what the distance between the values and the marginal utilities adds to the gap."""
@@ -103,8 +118,11 @@ class Stage:
             pull[stiff] = value[stiff] * power[stiff] * np.expm1(np.log(ratio[stiff]) / power[stiff])
         np.multiply(pull, self._curved, out=splits.pull)
         np.multiply(bend / ratio, self._curved, out=splits.bend)
-        unmet = np.abs(splits.pull)
-        return dot(own, np.minimum(unmet, value) * (unmet > 1e-13 * value))
+        scale = np.maximum(np.abs(value), np.where(self._positive, 1e-300, self._barrier.value[demands]))
+        lag = np.minimum(np.abs(splits.pull) / scale, 1)
+        lag *= lag > 1e-13
+        self.lag = float(lag.max())
+        return dot(own * scale, lag)
 
     def direction(self, target: float, correction: float) -> Direction:
         tolls, slack = self.tolls, self.slack
@@ -141,6 +159,11 @@ class Stage:
         self.slack, self.tolls = self.slack + primal * self._slack_move, self.tolls + dual * self._toll_move
         if self._stretch is not None:
             self.t += primal * self._t_move
+        if self.mu < _LATE:
+            # Rounding in the factor now leaves an excess of its own.
+            room = self._spare if self._stretch is None else self._spare + self.t * self._stretch
+            self._excess = self.splits.traffic() + self.slack - room
+            self._excess[np.abs(self._excess) < 100 * ROUNDING * self._limits] = 0
         self.iterations, self.step = self.iterations + 1, min(primal, dual)
         self.gap = dot(np.abs(self._excess), self.tolls) + (1 - self.step) * self._unmet
         self.gap += self.mu * self.weight if self.mu else 0.0
@@ -176,9 +199,7 @@ class Stage:
         step = min(reach.primal, reach.dual, 1.0)
         length = 1.0 if step > 0.5 else step
         x, move = splits.x, splits.direction()
-        falling = (move < -0.5 * x) | (
-            x < 1e-13 * np.repeat(self._barrier.size[splits.demands], splits.counts())
-        )
+        falling = (move < -0.5 * x) | (x < 1e-13 * np.repeat(self._size[splits.demands], splits.counts()))
         point.x[splits.columns] = np.where(falling, 0.0, x + length * move)
         tolls, move = self.tolls, self._toll_move
         point.tolls[self.links] = np.where(move < -0.5 * tolls, 0.0, tolls + length * move)

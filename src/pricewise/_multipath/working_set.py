@@ -4,7 +4,6 @@ If what was left out would have changed the stage's course, the stage is run aga
 start, where it is still harmless. So every stage starts near the central path of the whole problem.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +11,9 @@ import numpy as np
 from .._core.types import Mask, Vector
 from .._kernels import sifting
 from ..linalg.cg import dot
-from .point import Barrier, Point, Start, cold_start, column_prices, warm_start
+from .barrier import Barrier
+from .link_system import LinkSystem
+from .point import Point, Start, cold_start, column_prices, warm_start
 from .program import Program
 from .stage import Stage
 
@@ -21,7 +22,11 @@ _TOLERATED = 2.0  # units: the barrier alone makes paths differ by about this mu
 _MARGIN = 20.0  # units above the busiest column, at which a column leaves
 _LEAST_MARGIN = 0.03  # of the price: tolls that are not unique wander this far at any μ
 _IMBALANCE_MARGIN = 10.0  # times the links' imbalance, which the tolls have yet to answer
-_FEW_COLUMNS = 3000  # with no more, leaving some out saves less than one repeated stage costs
+_FEW = (
+    3e5  # nanoseconds an iteration: on fewer columns, leaving some out saves less than a repeated stage costs
+)
+_SHARE = 0.2  # of the factor's time: so it does on columns that take less than this
+_SPREADS = 1.5  # a link that leaves has room for this many times the root sum of squares of its users' sizes
 _REGRET = 0.2  # of the gap: a stage that could have gained more outside its set is repeated
 _OVERLOAD = 10.0  # times μ or the imbalance: so is one that overloads another link by more
 _IDLE, _BUSY = 0.7, 0.8  # the loads below which a link may leave, and above which it enters
@@ -59,15 +64,23 @@ class WorkingSet:
     def _units(self, point: Point) -> Vector:
         return point.mu * self.barrier.weight / self.barrier.size
 
-    def stage(self, lenience: float, pause: Callable[[], None]) -> Stage:
+    def stage(self, lenience: float, system: LinkSystem) -> Stage:
         """The Newton system on this set."""
-        return Stage(self.barrier, self.columns, self.point, self.traffic, self.prices, lenience, pause)
+        return Stage(self.barrier, self.columns, self.point, self.traffic, self.prices, lenience, system)
+
+    @property
+    def review_cost(self) -> float:
+        """About how many nanoseconds a review and a new stage take."""
+        passes = 1 if self.program.search is None else 3
+        return 5e5 + passes * (60 * len(self.columns) + 6 * len(self.columns.links))
 
     def scale(self) -> float:
         """What the gap is relative to."""
         point = self.point
         if self.columns.refusals:
-            return dot(self.columns.totals(point.x), point.value)
+            # What a demand with all that it asks would pay for more says nothing of the accuracy it needs.
+            paid = np.maximum(self.columns.least(self.prices), self.barrier.value)
+            return dot(self.columns.totals(point.x), np.minimum(point.value, paid))
         if self.program.stretch is not None:
             return point.t * self.barrier.stretch_worth
         return abs(dot(point.x, self.prices) - dot(point.tolls, self.traffic))
@@ -89,8 +102,7 @@ class WorkingSet:
             or overload > _OVERLOAD * max(point.mu, stage.imbalance)
             or point.mu > 3 * self.point.mu
         )
-        # Near the end traffic hardly moves, and a link that comes in only disturbs it.
-        self._busy = load > (_BUSY if misled or point.mu > 1e-4 else 1)
+        self._busy = load > _BUSY
         if self.program.search is not None and self._busy.any():
             weights = self.barrier.link_weight
             np.maximum(weights, self.barrier.link_weights(self.columns, point.x) * self._busy, out=weights)
@@ -125,7 +137,7 @@ class WorkingSet:
         margin = np.full(len(barrier.size), np.inf)
         if stage is not None:
             self._drop_links(stage)
-            if len(stage.splits.x) > _FEW_COLUMNS:
+            if stage.column_cost > max(_FEW, _SHARE * stage.system.cost):
                 margin = self._margins(stage)
         self.prices = self._prices(point)
         sifting.sift(
@@ -147,10 +159,14 @@ class WorkingSet:
         full = 1.0 if self.program.stretch is None else min(load.max(), 1)
         # Its own barrier must not be what keeps a link slack.
         idle = (stage.system.curvature * stage.tolls < 0.3 * stage.slack) & (load < _IDLE * full)
+        # Nor may a few demands be able to fill it. Those with little on it count for less.
+        size = self.columns.each(self.barrier.size)
+        spread = np.sqrt(self.columns.traffic(np.sqrt(self.point.x / size) * size * size, self.barrier.links))
+        idle &= _SPREADS * spread[links] < stage.slack
         self.point.tolls[links[idle & ~self._kept_links[links]]] = 0
 
     def _margins(self, stage: Stage) -> Vector:
-        level, size = self.point.value, self.barrier.size
+        level, size = np.maximum(self.columns.least(self.prices), self.barrier.value), self.barrier.size
         if not self.columns.refusals:
             level = self.columns.least(self.prices)
             level += dot(level, size) / size.sum()

@@ -15,8 +15,11 @@ from .._core.checks import spread, vector
 from .._core.threads import kernel_threads
 from .._core.types import Vector
 from .._kernels.ellpack import Ellpack
+from .._kernels.row_editing import transposed
+from .._kernels.rows import Rows
+from ..linalg.normal import NormalSystem
 from ._instance import Instance
-from ._system import LinkSystem
+from ._matrix import submatrix
 
 
 class Derivative(NamedTuple):
@@ -66,8 +69,12 @@ class Linearisation:
         )
         diagonal = np.empty(len(self._links))
         self._layout.link_sums(self._slopes, diagonal, True)
-        self._system = LinkSystem(rows, self._links, self._layout, threads, lambda: None)
-        self._system.update(self._slopes, np.where(diagonal > 0, 1e-11 * diagonal, 1.0))
+        routes = transposed(submatrix(rows, self._links, free))
+        entries = np.repeat(np.sqrt(self._slopes), np.diff(routes.starts_array))
+        entries *= 1 if routes.shares_array is None else routes.shares_array
+        self._system = NormalSystem(threads, lambda: None)
+        terms = Rows(routes.starts_array, routes.columns_array, entries, routes.width)
+        self._system.update(terms, np.where(diagonal > 0, 1e-11 * diagonal, 1.0))
 
     def _route_sums(self, per_link: Vector) -> Vector:
         sums = np.empty(self._layout.flows)

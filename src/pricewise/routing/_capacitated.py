@@ -5,10 +5,12 @@ from collections.abc import Callable
 import numpy as np
 
 from .._core.driver import Steps
+from .._core.types import Vector
 from ._judge import RoutingJudge
 from ._least_load import prove_overload
 from ._model import Model
-from ._program import PathProgram
+from ._paths import Paths
+from ._program import PathProgram, direct_routing
 from ._warm import Start
 
 
@@ -18,8 +20,14 @@ def interior_steps(
     """A bold run. If that ends unproved, a search for a bottleneck, and then a cautious run."""
     if not model.linear:
         raise ValueError("method='interior-point' takes only linear costs; use 'gradient-projection'")
+
+    def offer(paths: Paths, x: Vector, tolls: Vector) -> bool:
+        return judge.offer(paths, x, tolls).holds
+
+    if (direct := direct_routing(model)) is not None and offer(*direct, np.zeros(model.links)):
+        yield {}
     program = PathProgram(model, start, np.where(model.capacity > 0, model.capacity, np.inf))
-    yield from program.steps(judge.offer, judge.tol, check_time)
+    yield from program.steps(offer, judge.tol, check_time)
     if model.utility is None and prove_overload(model, judge, check_time):
         yield {}
-    yield from program.steps(judge.offer, judge.tol, check_time, cautious=True)
+    yield from program.steps(offer, judge.tol, check_time, cautious=True)

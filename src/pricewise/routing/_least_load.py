@@ -56,8 +56,11 @@ class LoadJudge:
         self.traffic, self.prices = np.zeros((2, model.links))
         self.load, self.bound = math.inf, 0.0
 
-    def offer(self, paths: Paths, x: Vector, tolls: Vector) -> None:
-        """Scale the rates to the demands and the tolls to the capacities, and keep each if it is better."""
+    def offer(self, paths: Paths, x: Vector, tolls: Vector) -> bool:
+        """Scale the rates to the demands and the tolls to the capacities, and keep each if it is better.
+
+        Of two routings that are proved, the later is kept. Returns whether there is a proof.
+        """
         model, limited = self.model, self.model.capacitated
         prices = np.zeros(model.links)
         prices[limited] = np.where((tolls > 0) & (tolls < np.inf), tolls, 0.0)[limited]
@@ -68,11 +71,13 @@ class LoadJudge:
         x = np.where((x > 0) & (x < np.inf), x, 0.0)
         rates = np.bincount(paths.owner, x, len(model.demand))
         if not rates.all() or not (paths is model.paths or model.allows(paths).all()):
-            return
+            return False
         x = x / rates[paths.owner] * model.demand[paths.owner]
         traffic = paths.traffic(x, model.links, model.threads)
-        if (load := float((traffic[limited] / model.capacity[limited]).max(initial=0))) <= self.load:
+        load = float((traffic[limited] / model.capacity[limited]).max(initial=0))
+        if load <= self.load or relative(load - self.bound, load) <= self.tol:
             self.paths, self.x, self.traffic, self.load = paths, x, traffic, load
+        return self.gap <= self.tol
 
     @property
     def gap(self) -> float:

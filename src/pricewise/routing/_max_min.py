@@ -28,9 +28,9 @@ from ._least_load import LoadJudge, capacities_only, load_steps
 from ._model import Model
 from ._network import Network
 from ._paths import Paths, offsets
+from ._program import direct_routing
 from ._result import RoutingResult, routing_result
-from ._solve import _with_remarks as with_remarks
-from ._solve import evident_refusal
+from ._solve import evident_refusal, with_remarks
 from ._warm import Start
 
 # A price this far below the greatest of its cut is rounding, and must not stop a demand.
@@ -153,10 +153,13 @@ def _steps(cuts: Cuts, judge: FairJudge, start: Start | None, check_time: Callab
         if before is not None and np.array_equal(before, trial.demand):
             return
         loads, before = LoadJudge(trial, min(judge.tol / 4, 1e-9)), trial.demand
+        if (direct := direct_routing(trial)) is not None:
+            judge.offer(*direct, cuts.prices, bottleneck)
+            yield {"cuts": len(cuts.prices)}
         steps = load_steps(trial, loads, start, check_time)
         for _ in steps:
             check_time()
-            if loads.verdict() or loads.load <= 1:
+            if loads.verdict():
                 break
         steps.close()
         excess = loads.load - 1

@@ -10,12 +10,37 @@ from .._multipath import method, point
 from .._multipath.program import Columns, NewPaths, Program
 from ._model import Model
 from ._paths import Paths, offsets
+from ._search import ListSearch
 from ._warm import Start
 
-Offer = Callable[[Paths, Vector, Vector], object]
+Offer = Callable[[Paths, Vector, Vector], bool]
 
 # Searches for first paths, each avoiding the links that the earlier ones load. Later paths cost more each.
 _OPENING_SEARCHES = 4
+
+
+def _costs(model: Model) -> Vector:
+    return np.where(model.limit > 0, model.unit_cost, 0.0)
+
+
+def _tie_breaker(model: Model) -> Vector:
+    """Positive lengths that add up to about 1: among paths of one price, the shortest is taken."""
+    length = np.where(model.length < np.inf, model.length, 0.0)
+    return length / (length.sum() or 1) + 1e-6 / max(model.links, 1)
+
+
+def direct_routing(model: Model) -> tuple[Paths, Vector] | None:
+    """Each demand in full on its cheapest path, and among those on its shortest; None if that overloads."""
+    cost = _costs(model)
+    model.search.price(cost + 1e-12 * (cost.max(initial=0) or 1) * _tie_breaker(model))
+    paths, x = model.search.paths(), model.demand
+    if (paths.traffic(x, model.links, model.threads) > model.limit).any():
+        return None
+    if not isinstance(model.search, ListSearch):
+        return paths, x
+    rates = np.zeros(len(model.search.given))
+    rates[model.search.columns(np.arange(len(x)))] = x
+    return model.search.given, rates
 
 
 class PathProgram:
@@ -25,11 +50,7 @@ class PathProgram:
         self, model: Model, start: Start | None, capacity: Vector, stretch: Vector | None = None
     ) -> None:
         self.model, self.start = model, None
-        self._cost = model.unit_cost if model.unit_cost.any() else np.zeros(model.links)
-        self._cost = np.where(model.limit > 0, self._cost, 0.0)
-        # Among paths of one price, the shortest is taken.
-        length = np.where(model.length < np.inf, model.length, 0.0)
-        self._tie = (length / (length.sum() or 1) + 1e-3 / model.links) if model.links else length
+        self._cost, self._tie = _costs(model), _tie_breaker(model)
         if model.paths is not None:
             columns, x = self._columns(model.paths), None if start is None else start.x
         else:
@@ -42,6 +63,7 @@ class PathProgram:
             capacity=capacity,
             utility=model.utility,
             stretch=stretch,
+            length=self._tie,
             cost=self._cost if self._cost.any() else None,
             search=self._search if model.paths is None else None,
         )
@@ -84,14 +106,13 @@ class PathProgram:
     ) -> Steps:
         """Iterations that make their offers in the model's terms."""
 
-        def offer_paths(columns: Columns, x: Vector, tolls: Vector) -> None:
+        def offer_paths(columns: Columns, x: Vector, tolls: Vector) -> bool:
             if self.model.paths is not None:
-                offer(self.model.paths, columns.without_refusals(x), tolls)
-                return
+                return offer(self.model.paths, columns.without_refusals(x), tolls)
             used = x > 0
             used[columns.heads] &= not columns.refusals
             owner = columns.each(np.arange(len(columns.counts), dtype=np.int32))
-            offer(Paths(columns.starts, columns.links, owner).take(used), x[used], tolls)
+            return offer(Paths(columns.starts, columns.links, owner).take(used), x[used], tolls)
 
         start = None if cautious else self.start
         return method.steps(self.program, offer_paths, tol, check_time, start, cautious=cautious)
