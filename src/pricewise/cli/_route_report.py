@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._core.names import name_text
+from .._core.result import Status
 from .._core.types import Vector
 from ..io._routing import GOALS, Plan
 from ..routing import FailureResult, RoutingResult
@@ -72,7 +73,7 @@ class _Report:
         else:
             fixed = getattr(plan.problem.equal_cost(), GOALS[plan.goal])(tol=_COMPARISON_TOL, **settings)
             ours, theirs = self._service(result), self._service(fixed) if fixed.success else {}
-            if not fixed.success:
+            if not fixed.success and result.status != Status.STOPPED:
                 notes.append(f"  On shortest paths: {fixed.message}")
             if 0 < self.asked < math.inf:
                 peak = _percent(self.loads(equal_cost_traffic(self.data, self.data.demand)).max())
