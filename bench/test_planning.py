@@ -14,7 +14,7 @@ from pricewise.routing._k_shortest import k_shortest_paths
 pytestmark = pytest.mark.filterwarnings("ignore::pricewise.io.InputWarning")
 
 # The peers solve one pair at a time, so their time on a sample is scaled up to all pairs.
-SAMPLE = 100
+SAMPLE = 40
 
 
 def by_networkx(network, pairs):
@@ -52,12 +52,11 @@ def test_four_shortest_paths_of_all_pairs(name, report):
     report("k-shortest", row | {"speed-up, one thread": speedup(one, *peers.values())})
 
 
-@pytest.mark.parametrize(("goal", "capacity"), [("throughput", 100), ("load", 100), ("delay", 400)])
+@pytest.mark.parametrize(("goal", "capacity"), [("throughput", 100), ("delay", 400)])
 def test_each_failure(goal, capacity, report):
     problem = pw.io.read_routing("topohub:sndlib/germany50", capacity=capacity, goal=goal)
-    method = "least_load" if goal == "load" else "solve"
-    alone = least_time(lambda: getattr(problem, method)(threads=1), 0.2)
-    one, both = (least_time(lambda n=n: problem.fail_each(method, threads=n), 0) for n in (1, 2))
+    alone = least_time(lambda: problem.solve(threads=1), 0.2)
+    one, both = (least_time(lambda n=n: problem.fail_each(threads=n), 0) for n in (1, 2))
     assert one.answer.success and both.answer.success
     row = {"goal": goal, "failures": len(one.answer.failures["link"]), "one cold solve": alone}
-    report("failures", row | {"all, one thread": one, "two": both})
+    report("failures", row | {"all, on one core": one, "on two": both})

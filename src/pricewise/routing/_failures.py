@@ -15,7 +15,7 @@ from .._core.checks import choice, real_number
 from .._core.items import selection
 from .._core.names import as_list, name_text, printable
 from .._core.result import Status
-from .._core.threads import kernel_threads
+from .._core.threads import kernel_threads, one_blas_thread
 from .._core.types import Indices, Table, Vector
 from ._cores import on_cores
 from ._model import Model
@@ -86,7 +86,10 @@ class Study:
             demand[lost] = 0
             solve = getattr(self.problem(replace(network, capacity=capacity, demand=demand)), self.goal)
             watch = None if stop is None else lambda _: stop.is_set()
-            result = solve(warm_start=result, threads=1, time_limit=seconds, callback=watch, **self.options)
+            with one_blas_thread():
+                result = solve(
+                    warm_start=result, threads=1, time_limit=seconds, callback=watch, **self.options
+                )
         lost = lost[np.isfinite(self.intact.route_prices[lost])]
         return _effect(result)._replace(cut_off=self.intact.rates[lost].sum(), demands_cut_off=len(lost))
 
@@ -132,7 +135,8 @@ def fail_each(
         solved = cluster.effects(study, busy, deadline)
     names = as_list(link_keys(network)["link"])
     try:
-        with closing(solved):
+        # threadpoolctl heeds only the thread that first set a limit, which is not one of the study's.
+        with one_blas_thread(), closing(solved):
             for done, (k, effect) in enumerate(solved, len(groups) - len(busy) + 1):
                 effects[k] = effect
                 if options.get("verbose"):
