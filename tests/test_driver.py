@@ -34,6 +34,37 @@ def test_limits(options, status, iterations):
     assert -np.inf < result.objective < best.objective < result.bound < np.inf
 
 
+@pytest.mark.parametrize(
+    ("problem", "answer"),
+    [
+        (pw.RateControl([[1, 1]], [3], pw.utilities.Log([1, 2])), [1, 2]),
+        (pw.NetworkFlow([0, 0], [1, 1], [3, -3], pw.costs.Quadratic([2, 1]), lower=0), [1, 2]),
+        (pw.Routing.from_routes(np.eye(2), [0, 0], [3], cost=pw.costs.Quadratic([2, 1])), [1, 2]),
+        (pw.Routing([0, 0, 1], [2, 1, 2], [0], [2], [3], cost=pw.costs.Quadratic([4, 1, 1])), [1, 2, 2]),
+        (
+            pw.Decomposition(
+                [pw.subsystems.QP([[k]], [0], public=[0]) for k in (2, 1)],
+                resources=pw.Resources([[1], [1]], 3, equal=True),
+            ),
+            [[1], [2]],
+        ),
+    ],
+    ids=["rates", "flow", "given paths", "any path", "blocks"],
+)
+def test_a_callback_sees_the_point_and_cannot_spoil_it(problem, answer):
+    seen = []
+
+    def spoil(progress):
+        if progress.x is not None:
+            seen.append(np.array(progress.x))
+            for part in progress.x if isinstance(progress.x, list) else [progress.x]:
+                part[:] = np.nan
+
+    result = problem.solve(callback=spoil)
+    assert result.success and np.isfinite(result.x).all()
+    assert seen[-1] == pytest.approx(np.array(answer), rel=1e-2)
+
+
 def test_a_callback_sees_copies():
     seen = []
 

@@ -87,3 +87,23 @@ def test_a_forked_child_solves_after_its_parent():
     child.join(60)
     child.kill()
     assert child.exitcode == 0
+
+
+def test_any_thread_may_hold_blas_to_one_thread_and_any_may_release_it():
+    script = """
+from concurrent.futures import ThreadPoolExecutor
+from pricewise._core.threads import _blas, one_blas_thread
+counts = lambda: print(max(each["num_threads"] for each in _blas().select(user_api="blas").info()))
+other = ThreadPoolExecutor(1)
+here, there = lambda call, *given: call(*given), lambda call, *given: other.submit(call, *given).result()
+counts()
+for enter, leave in ((here, here), (there, there), (here, there), (there, here)):
+    first, second = one_blas_thread(), one_blas_thread()
+    enter(first.__enter__), leave(second.__enter__), enter(first.__exit__, None, None, None), counts()
+    leave(second.__exit__, None, None, None), counts()
+"""
+    said = subprocess.check_output(
+        [sys.executable, "-c", script], env=os.environ | {"OPENBLAS_NUM_THREADS": "2"}
+    )
+    usual, *counts = map(int, said.split())
+    assert counts == [1, usual] * 4

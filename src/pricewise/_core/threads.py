@@ -59,12 +59,19 @@ def _blas() -> Any:
     return importlib.import_module("threadpoolctl").ThreadpoolController()
 
 
+def _give_up_control() -> None:
+    """From 3.8, threadpoolctl heeds only the thread that last set a limit, until it leaves a `with` block."""
+    with _blas().select(user_api=[]).limit():
+        pass
+
+
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     """Keep BLAS's threads from competing with ours, and from waking for small matrices."""
     with _BlasLimit.lock:
         if _BlasLimit.users == 0:
             _BlasLimit.limit = _blas().limit(limits=1, user_api="blas")
+            _give_up_control()
         _BlasLimit.users += 1
     try:
         yield
@@ -73,3 +80,4 @@ def one_blas_thread() -> Iterator[None]:
             _BlasLimit.users -= 1
             if _BlasLimit.users == 0:
                 _BlasLimit.limit.restore_original_limits()
+                _give_up_control()
