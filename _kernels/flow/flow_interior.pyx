@@ -8,7 +8,10 @@ cimport cython
 from libc.math cimport INFINITY, fabs
 
 from common.costs cimport CUSTOM, chord, clip, slope
+from common.team cimport count_parts, edge
 from flow.spans cimport TOTALS, Span, over_spans
+
+import numpy as np
 
 cdef enum:
     X  # flow
@@ -32,6 +35,10 @@ cdef enum:
     DUAL = 1  # and of a multiplier
     PEAK = 2  # the largest |flow|
 
+cdef enum:
+    # Adding arcs into so many copies of the nodes is faster than gathering each node's arcs from all over.
+    INFLOWS = 4
+
 BLOCK = BLOCK_ARCS
 
 # The most of the way from one bound to the other that a start may lie, and the least relative inset.
@@ -46,19 +53,21 @@ cdef double CLOSE = 1e-6
 cdef class Iterate:
     """Works in place on `state`, `extremes` (3 × blocks) and `potential`. The graph has no self-loops."""
 
-    cdef const int[::1] tail, head, starts, moves
+    cdef const int[::1] tail, head
     cdef const signed char[::1] kind
     cdef const double[:, ::1] shape
     cdef const double[::1] lower, upper, potential, by_arc, by_node
-    cdef double[:, ::1] s, extremes
+    cdef double[:, ::1] s, extremes, inflow
     cdef double[::1] out
     cdef double first, second
     cdef bint aimed
     cdef int threads
+    cdef Py_ssize_t entries
 
     def __init__(self, network, lower, upper, state, extremes, potential):
         graph, curves = network.graph, network.curves
-        self.tail, self.head, (self.starts, self.moves, _) = graph.tail, graph.head, graph.moves
+        self.tail, self.head, self.entries = graph.tail, graph.head, 4 * graph.arcs
+        self.inflow = np.empty((INFLOWS if count_parts(self.entries, INFLOWS) == INFLOWS else 1, graph.nodes))
         self.kind, self.shape, self.threads = curves.kind, curves.shape, curves.threads
         self.lower, self.upper = lower, upper
         self.s, self.extremes, self.potential = state, extremes, potential
@@ -66,7 +75,7 @@ cdef class Iterate:
     cdef void over_blocks(self, Span work, double first, double second, double* sums) noexcept:
         self.first, self.second = first, second
         with nogil:
-            over_spans(work, <void*>self, self.extremes.shape[1], 4 * self.s.shape[1], self.threads, sums)
+            over_spans(work, <void*>self, self.extremes.shape[1], self.entries, self.threads, sums)
 
     def place(self, const double[::1] inset, bint leaning):
         """Move X `inset` away from the bounds, and give it its slope. Returns Σ |V| × min(slack, inset).
@@ -95,11 +104,13 @@ cdef class Iterate:
         self.aimed = True
         self.over_blocks(<Span>aim_arcs, target, correction, NULL)
 
-    def right_side(self, const double[::1] surplus, double[::1] out):
-        """The `surplus` that would be left after the step in DX."""
-        self.by_node, self.out = surplus, out
+    def right_side(self, const double[::1] surplus, bint with_flow, double[::1] out):
+        """The `surplus` after the step in DX, and `with_flow` after X too."""
+        cdef Py_ssize_t parts = self.inflow.shape[0]
+        self.by_node, self.out, self.first = surplus, out, with_flow
         with nogil:
-            over_spans(<Span>gather_nodes, <void*>self, out.shape[0], self.moves.shape[0], self.threads, NULL)
+            over_spans(<Span>scatter_arcs, <void*>self, parts, self.entries, self.threads, NULL)
+            over_spans(<Span>add_inflows, <void*>self, out.shape[0], self.entries, self.threads, NULL)
 
     def direction(self, const double[::1] change):
         """Complete the step from the `change` of potentials, and note the extremes.
@@ -185,14 +196,26 @@ cdef void aim_arcs(Iterate p, Py_ssize_t first, Py_ssize_t last, double* sums) n
             p.s[DX, j] = p.s[W, j] * (p.s[PULL, j] + p.s[DZL, j] - p.s[DZU, j])
 
 
-cdef void gather_nodes(Iterate p, Py_ssize_t first, Py_ssize_t last, double* sums) noexcept nogil:
-    cdef Py_ssize_t i, at
-    cdef double total
+cdef void scatter_arcs(Iterate p, Py_ssize_t first, Py_ssize_t last, double* sums) noexcept nogil:
+    cdef Py_ssize_t i, j, arcs = p.s.shape[1]
+    cdef int part, parts = p.inflow.shape[0]
+    cdef double x, with_flow = p.first
+    for part in range(first, last):
+        for i in range(p.inflow.shape[1]):
+            p.inflow[part, i] = 0
+        for j in range(edge(arcs, part, parts), edge(arcs, part + 1, parts)):
+            x = p.s[DX, j] + with_flow * p.s[X, j]
+            p.inflow[part, p.tail[j]] -= x
+            p.inflow[part, p.head[j]] += x
+
+
+cdef void add_inflows(Iterate p, Py_ssize_t first, Py_ssize_t last, double* sums) noexcept nogil:
+    cdef Py_ssize_t i, part
     for i in range(first, last):
-        total = 0
-        for at in range(p.starts[i], p.starts[i + 1]):
-            total += p.s[DX, p.moves[at] >> 1] * (2 * (p.moves[at] & 1) - 1)
-        p.out[i] = total + p.by_node[i]
+        p.out[i] = p.by_node[i]
+    for part in range(p.inflow.shape[0]):
+        for i in range(first, last):
+            p.out[i] += p.inflow[part, i]
 
 
 cdef void direct_arcs(Iterate p, Py_ssize_t first, Py_ssize_t last, double* sums) noexcept nogil:

@@ -102,3 +102,17 @@ def test_parameters_are_copied():
 def test_bad_costs(make, error, words):
     with pytest.raises(error, match=words):
         pw.NetworkFlow([0, 0], [1, 1], [1, -1], make(), arc_names="ab")
+
+
+@pytest.mark.parametrize(("money", "unit"), [(1e-12, 1), (1, 1e6), (1e9, 1e-9)])
+def test_a_wrong_derivative_is_caught_in_any_units(money, unit):
+    def split(error):
+        cost = Custom(
+            lambda x: money * (x / unit) ** 2, lambda x: money * (2 + error(x / unit)) * x / unit**2
+        )
+        return pw.NetworkFlow([0, 0], [1, 1], [3 * unit, -3 * unit], cost).solve()
+
+    assert split(lambda x: 0).objective == pytest.approx(4.5 * money)
+    for error in (lambda x: 0.01, lambda x: 0.01 * (np.abs(x - 1.5) < 0.01)):
+        with pytest.raises(ValueError, match="does not match its value"):
+            split(error)

@@ -3,11 +3,12 @@ import pickle
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.sparse as sp
 
 import pricewise as pw
-from pricewise.costs import Linear, Quadratic, Queueing
+from pricewise.costs import BPR, Custom, Linear, Mixed, Quadratic, Queueing
 
 GRID = pw.gallery.grid_network(25)
 
@@ -71,6 +72,61 @@ def test_directed_edges_run_one_way_unless_lower_says_otherwise():
     assert pw.NetworkFlow.from_graph(graph, Quadratic(1), demand=demand, lower="least").solve().x == [-1]
 
 
+def test_labels_beat_positions():
+    arcs = pd.DataFrame(
+        {"from": [*"aab"], "to": [*"bcc"], "cost": [1, 5, 1], "room": [2, 9, 9]}, index=[*"xyz"]
+    )
+    supply = pd.Series({"c": -3, "b": 0, "a": 3})
+    problem = pw.NetworkFlow(arcs["from"], arcs.to, supply, Linear(arcs.cost[::-1]), upper=arcs.room[::-1])
+    result = problem.solve(warm_start=supply[::-1])
+    assert result.x.tolist() == [2, 1, 2] and result.tables()["arcs"]["arc"] == [*"xyz"]
+    incidence = pd.DataFrame([[-1, -1, 0], [1, 0, -1], [0, 1, 1]], index=[*"abc"], columns=[*"xyz"])
+    assert pw.NetworkFlow.from_incidence(incidence, supply, Linear(arcs.cost[::-1])).solve().objective == 6
+    cost = Mixed([([102], Linear(1)), ([101, 103], Linear(5))])
+    assert pw.NetworkFlow([0] * 3, [1] * 3, [3, -3], cost, arc_names=[101, 102, 103]).solve().x[1] == 3
+
+
+@pytest.mark.parametrize("capacity", ["capacity", 10])
+def test_a_roads_nominal_capacity_is_no_limit_unless_asked(capacity):
+    graph, demand = nx.MultiDiGraph([(0, 1, {"capacity": 10}), (0, 1, {"capacity": 3})]), {0: -23, 1: 23}
+    cost = Mixed([([0], BPR(1, capacity)), ([1], Linear(0))])
+    assert pw.NetworkFlow.from_graph(graph, cost, demand=demand).solve().x == pytest.approx([20, 3])
+    assert (
+        pw.NetworkFlow.from_graph(graph, cost, demand=demand, capacity="capacity").solve().status
+        == "infeasible"
+    )
+
+
+def test_a_toll_on_an_undirected_edge_is_paid_both_ways():
+    graph, cost = nx.Graph([(0, 1, {"toll": 3})]), Quadratic(1) + Linear("toll")
+    for sign in (1, -1):
+        result = pw.NetworkFlow.from_graph(graph, cost, demand=[2 * sign, -2 * sign]).solve()
+        assert result.objective == pytest.approx(8)
+
+
+def test_graphs_close_edges_and_free_supplies_and_refuse_misspellings():
+    graph = nx.DiGraph([(0, 2, {"weight": np.inf}), (1, 2, {"weight": 4, "capacity": 9})])
+    nx.set_node_attributes(graph, {0: {"output": 9}, 1: {"output": 9}, 2: {"demand": 5}})
+    assert pw.NetworkFlow.from_graph(graph, max_supply="output").solve().x.tolist() == [0, 5]
+    for argument in ("capacity", "weight", "demand", "lower", "max_supply", "potential"):
+        with pytest.raises(ValueError, match="'typo', which no"):
+            pw.NetworkFlow.from_graph(graph, **{argument: "typo"})
+
+
+def test_an_arc_held_idle_is_not_called_full():
+    cost = Mixed([([0], Quadratic(1)), ([1], Custom(lambda x: -np.log(x), lambda x: -1 / x, lower=0))])
+    message = pw.NetworkFlow([0, 0], [1, 2], [1, -1, 0], cost, arc_names=["main", "pump"]).solve().message
+    assert message.endswith("which holds arc 'pump' at a bound of infinite cost.")
+
+
+def test_callbacks_see_copies_of_the_users_own_flows():
+    seen = []
+    problem = pw.NetworkFlow(GRID.tail, GRID.head, GRID.supply, Queueing(GRID.capacity), potential={0: 1})
+    result = problem.solve(callback=seen.append)
+    assert len(seen[0].prices) == len(GRID.supply) and np.abs(seen[0].x - result.x).max() > 0.1
+    np.testing.assert_allclose(seen[-1].x, result.x, atol=1e-2)
+
+
 def test_warm_starts_save_iterations():
     first = grid().solve()
     plain = pw.Result(**{field.name: getattr(first, field.name) for field in dataclasses.fields(pw.Result)})
@@ -107,8 +163,9 @@ def test_a_tolerance_beyond_rounding_ends():
     assert result.status == "inaccurate" and result.gap < 1e-12 and result.iterations < 60
 
 
-def test_runs_repeat_and_leave_their_inputs_alone():
-    arrays = [array.copy() for array in pw.gallery.expander_network(25_000)]
+@pytest.mark.parametrize("network", [pw.gallery.expander_network(9000), pw.gallery.grid_network(105)])
+def test_runs_repeat_and_leave_their_inputs_alone(network):
+    arrays = [array.copy() for array in network]
     for array in arrays:
         array.flags.writeable = False
     problem = pw.NetworkFlow(*arrays[:3], Queueing(arrays[3]))

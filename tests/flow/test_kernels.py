@@ -170,7 +170,7 @@ def test_an_interior_step_solves_the_newton_equations(seed):
     point = flow_interior.Iterate(network, network.lower, network.upper, s, np.empty((3, 1)), potential)
     point.linearise(0.0, 0.0)
     point.aim(0.3, 0.0)
-    point.right_side(a @ x, rhs)
+    point.right_side(0 * rhs, True, rhs)
     point.direction(change)
     dx, dzl, dzu = s[[rows.DX, rows.DZL, rows.DZU]]
     np.testing.assert_allclose(

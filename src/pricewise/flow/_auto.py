@@ -1,11 +1,12 @@
 """The default method: interior-point steps on the arcs that can move, and simplex pivots for linear costs."""
 
 import math
+from typing import TypeAlias
 
 import numpy as np
 
 from .._core.driver import Steps
-from .._core.types import Vector
+from .._core.types import Mask, Vector
 from ..masters.interior_point import interior_point
 from ..masters.stall import Stall
 from ._cuts import endless_cycle
@@ -14,16 +15,20 @@ from ._feasible import offer_costless, offer_levelled, recover, route, snapped
 from ._graph import Pause
 from ._interior import SETTINGS, FlowSystem
 from ._judge import FlowJudge
-from ._presolve import Reduced, presolve, presume
+from ._presolve import Reduced, Residual, presolve, presume
 from ._simplex import crossover, simplex
+
+_Warm: TypeAlias = tuple[Vector, Vector]
+"""A flow and potentials to start from."""
 
 # The arcs that a first search for a feasible flow may pass over. It scales worse than the steps do, and is
 # needed only if they run into trouble.
 _PRESOLVE_EFFORT = 100_000
-# Up to so many arcs, pivots alone were measured to beat steps and a crossover.
-_SIMPLEX_ARCS = 20_000
+# Up to so many arcs, pivots alone were measured to beat steps and a crossover; and up to the second number
+# if the nodes with a supply and the arcs that pay are as few as the third.
+_SIMPLEX_ARCS, _SPARSE_ARCS, _FEW = 6000, 50_000, 100
 # The tolerances at which a larger one is solved exactly, and the relative error at which pivots take over.
-_EXACT_BELOW, _CROSSOVER_FROM = 1e-6, 1e-4
+_EXACT_BELOW, _CROSSOVER_FROM = 1e-6, 1e-3
 # An attempt ends after so many steps in which neither the gap nor the error fell to this share.
 _PATIENCE, _GAIN = 10, 0.9
 # Attempts from ever bolder starts, unless one comes within this gap, which leaves only rounding to blame.
@@ -48,38 +53,42 @@ def auto(judge: FlowJudge, flow: Vector | None, potentials: Vector | None, pause
     """Solve from a `flow` and `potentials`, where known. A flow without potentials is feasible."""
     network = judge.network
     linear = bool(network.linear.all())
-    pivots_only = linear and network.graph.arcs <= _SIMPLEX_ARCS
-    exact = linear and (pivots_only or judge.tol <= _EXACT_BELOW)
-    judge.await_exact(exact)
+    pivots_only = linear and _suits_pivots(network)
+    judge.await_exact(pivots_only or (linear and judge.tol <= _EXACT_BELOW))
     start = _first_flow(network, flow, potentials, pause)
     warm = None if potentials is None else (start.copy(), potentials)
-    if potentials is not None and not exact:
+    if warm:
         judge.offer_flow(warm[0])
-        judge.offer_potentials(potentials, pause)
-        if judge.verdict():
-            return
-    if not (pivots_only or (flow is not None and warm is None) or _routes_quickly(network, start)):
-        if not endless_cycle(network, pause):
-            yield from _Attempts(judge, Reduced(network, presume(network, start)), None, exact, pause).one(
-                warm
-            )
-        start, warm = judge.latest_flow if judge.flow is None else judge.flow, None
-
-    # Pivots keep a flow whole only if it starts so.
-    found = presolve(judge, np.rint(start) if exact else start, pause)
-    if found is None:
+        judge.offer_potentials(warm[1], pause)
+    if judge.verdict():
         return
-    reduced = Reduced(network, found)
-    if pivots_only or (exact and not reduced.network.graph.arcs):
-        yield from _pivot(judge, found.flow, potentials, pause)
-        exact = False
+    known_feasible = flow is not None and not warm
+    if not (
+        pivots_only or known_feasible or _routes_quickly(network, start) or endless_cycle(network, pause)
+    ):
+        yield from _Attempts(judge, Reduced(network, presume(network, start)), None, pause).one(warm)
+        start, warm = judge.latest_flow if judge.flow is None else judge.flow, None
+    # Pivots keep a flow whole only if it starts so.
+    if found := presolve(judge, np.rint(start) if judge.awaits_exact else start, pause):
+        if pivots_only:
+            yield from _pivot(judge, found.flow, potentials, pause)
+        yield from _after_presolve(judge, found, warm, pause)
+
+
+def _after_presolve(judge: FlowJudge, found: Residual, warm: _Warm | None, pause: Pause) -> Steps:
+    network, reduced = judge.network, Reduced(judge.network, found)
     if reduced.network is not network:
         judge.offer_flow(reduced.whole_flow(found.flow[reduced.free]))
     judge.offer_potentials(reduced.whole_potentials(np.zeros(network.graph.nodes), pause), pause)
-    if not judge.verdict() and reduced.network.graph.arcs:
-        yield from _Attempts(judge, reduced, found.flow, exact, pause).all(warm)
-    if exact and not judge.verdict():
+    if not judge.closed and reduced.network.graph.arcs:
+        yield from _Attempts(judge, reduced, found.flow, pause).all(warm)
+    if judge.awaits_exact:
         yield from _pivot(judge, found.flow, None, pause)
+
+
+def _suits_pivots(network: FlowData) -> bool:
+    causes = np.count_nonzero(network.supply) + np.count_nonzero(network.curves.price < 0)
+    return network.graph.arcs <= (_SPARSE_ARCS if causes <= _FEW else _SIMPLEX_ARCS)
 
 
 def _pivot(judge: FlowJudge, flow: Vector, potentials: Vector | None, pause: Pause) -> Steps:
@@ -117,10 +126,8 @@ def _routes_quickly(network: FlowData, flow: Vector) -> bool:
 class _Attempts:
     """Runs of the interior-point method, which show the judge conserving flows and potentials on the way."""
 
-    def __init__(
-        self, judge: FlowJudge, reduced: Reduced, feasible: Vector | None, exact: bool, pause: Pause
-    ) -> None:
-        self._judge, self._reduced, self._exact, self._pause = judge, reduced, exact, pause
+    def __init__(self, judge: FlowJudge, reduced: Reduced, feasible: Vector | None, pause: Pause) -> None:
+        self._judge, self._reduced, self._pause = judge, reduced, pause
         network = reduced.network
         sample = (
             np.concatenate([network.supply / 2, network.clip(0.0)])
@@ -130,7 +137,7 @@ class _Attempts:
         self._system = FlowSystem(network, sample, self._show)
         self._costless_tried = False
 
-    def all(self, warm: tuple[Vector, Vector] | None) -> Steps:
+    def all(self, warm: _Warm | None) -> Steps:
         """From the `warm` flow and potentials, if any; then from a cold start, and from ever bolder ones."""
         if warm:
             yield from self.one(warm)
@@ -141,7 +148,7 @@ class _Attempts:
             self._system.start_bolder()
             yield from self._run()
 
-    def one(self, warm: tuple[Vector, Vector] | None) -> Steps:
+    def one(self, warm: _Warm | None) -> Steps:
         """From the `warm` flow and potentials, or else from a cold start."""
         if warm:
             self._system.start_warm(warm[0][self._reduced.free], warm[1])
@@ -151,14 +158,14 @@ class _Attempts:
 
     def _run(self) -> Steps:
         self._stalls = Stall(_PATIENCE, _GAIN), Stall(_PATIENCE, _GAIN)
-        self._judged, self._most_spent, self._crossing = math.inf, 0.0, None
+        self._judged, self._most_spent = math.inf, 0.0
+        self._crossing: tuple[Mask, Mask] | None = None
         yield from interior_point(self._system, SETTINGS)
         if self._crossing:
             flow = self._reduced.whole_flow(
                 crossover(self._reduced.network, *self._crossing, self._system.weight, self._pause)
             )
             if self._judge.network.balance(flow)[2]:
-                self._exact = False
                 yield from _pivot(self._judge, flow, self._judge.latest_potentials, self._pause)
 
     def _show(self, system: FlowSystem) -> bool:
@@ -166,7 +173,7 @@ class _Attempts:
         judge = self._judge
         judge.note(self._reduced.whole_flow(system.flow), system.potentials)
         error = system.error / (system.spending or 1.0)
-        crossing = self._exact and error <= _CROSSOVER_FROM
+        crossing = judge.awaits_exact and error <= _CROSSOVER_FROM
         small = self._reduced.network.graph.arcs <= _JUDGE_ALL
         if (
             small
@@ -181,7 +188,7 @@ class _Attempts:
             return False
         self._most_spent = max(self._most_spent, system.spending)
         if system.spending <= _VANISHED * self._most_spent and not (
-            self._costless_tried or self._exact or judge.closed
+            self._costless_tried or judge.awaits_exact or judge.closed
         ):
             self._costless_tried = True
             offer_costless(judge, judge.latest_flow, self._pause)

@@ -17,6 +17,7 @@ from ..linalg.cg import dot
 from ..linalg.laplacian import Laplacian
 from ..masters.interior_point import Direction, Linearisation, Settings
 from ._data import EXTREME, FlowData
+from ._graph import EPS
 
 # The rows of the state and of the extremes, as the kernels name them.
 X, V, SL, SU, ZL, ZU, SLOPE, RISE, W, PULL, DX, DZL, DZU = range(13)
@@ -46,6 +47,8 @@ _OUTGROWN, _GROWN, _HEADROOM = 1e3, 10, 100
 _STEEP, _SAMPLE = 100, 500
 # A warm start takes its point to be this far off at least, relatively.
 _LEAST_FAULT = 1e-10
+# Surpluses are summed exactly once their rounding could cost more than this share of the error.
+_NEGLIGIBLE = 1e-3
 _UNDERFLOW = 1e-290
 
 
@@ -155,13 +158,16 @@ class FlowSystem:
         scale = math.inf if self.one_step else max(self._typical, _LEAST_CURVATURE * self._peak)
         self._point.linearise(_LEAST_CURVATURE * self._mu / scale**2, _POTENTIAL_CURVATURE / scale)
         self._laplacian.update(self.weight)
-        self._surplus, self._solves = network.balance(self.flow)[0], 0
+        rounding = EPS * self._peak * network.graph.arcs * float(np.abs(self.potentials).max())
+        self._exact = not rounding <= _NEGLIGIBLE * self.error
+        self._surplus = network.balance(self.flow)[0] if self._exact else network.supply
+        self._solves = 0
         return Linearisation(self._mu if self._bounds else 0.0, self.error)
 
     def direction(self, target: float, correction: float) -> Direction:
         if target:
             self._point.aim(target, correction)
-        self._point.right_side(self._surplus, self._rhs)
+        self._point.right_side(self._surplus, not self._exact, self._rhs)
         self._change, count, _ = self._laplacian.solve(
             self._rhs, self._rtol, self._change if target else None
         )

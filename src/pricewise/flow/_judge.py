@@ -72,6 +72,10 @@ class FlowJudge:
     def closed(self) -> bool:
         return self.gap <= self.tol
 
+    @property
+    def awaits_exact(self) -> bool:
+        return self._awaits_exact
+
     def note(self, flow: Vector, potentials: Vector | None = None) -> None:
         """The latest iterate, unchecked: for callbacks, and to recover an answer from."""
         self.latest_flow = flow
