@@ -1,15 +1,19 @@
 """pricewise's side of the flow benchmarks, with its own Laplacian solver or a library's in its place."""
 
 import re
+import time
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
+import pytest
 import scipy.sparse as sp
 
 import pricewise as pw
 from bench.flow_peers import PIPE
-from pricewise.flow import _interior
+from pricewise.flow import _auto, _interior
 from pricewise.linalg.cg import Solution, conjugate_gradients
+from pricewise.linalg.laplacian import Laplacian
 
 COSTS = {
     "queues": pw.costs.Queueing,
@@ -26,8 +30,43 @@ def network(shape, arcs):
     return pw.gallery.expander_network(arcs // 5)
 
 
-def solve(kind, tail, head, supply, capacity):
-    return pw.NetworkFlow(tail, head, supply, COSTS[kind](capacity)).solve()
+def solve(kind, tail, head, supply, capacity, **options):
+    return pw.NetworkFlow(tail, head, supply, COSTS[kind](capacity)).solve(**options)
+
+
+PHASES = {
+    "validation": [(pw.NetworkFlow, "__init__")],
+    "set-up and start": [(pw.NetworkFlow, "solve")],
+    "arcs": [(_interior.FlowSystem, name) for name in ("factor", "direction", "move")],
+    "factorisation": [(Laplacian, "update")],
+    "conjugate gradients": [(Laplacian, "solve")],
+    "certificate": [(_auto._Attempts, "_show")],
+}
+
+
+def phase_times(data, threads):
+    """The seconds of a solve in each phase, without those of the phases that it calls."""
+    seconds, running = Counter(), []
+
+    def clocked(phase, method):
+        def call(*arguments, **options):
+            running.append(phase)
+            start = time.perf_counter()
+            answer = method(*arguments, **options)
+            spent = time.perf_counter() - start
+            seconds[running.pop()] += spent
+            if running:
+                seconds[running[-1]] -= spent
+            return answer
+
+        return call
+
+    with pytest.MonkeyPatch.context() as patch:
+        for phase, methods in PHASES.items():
+            for owner, name in methods:
+                patch.setattr(owner, name, clocked(phase, getattr(owner, name)))
+        assert solve("queues", *data, threads=threads).success
+    return seconds
 
 
 def with_peak_memory(shape, arcs):

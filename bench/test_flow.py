@@ -6,7 +6,7 @@ import pytest
 import pricewise as pw
 from bench import flow_peers as peers
 from bench import flow_solves as ours
-from bench.harness import figure, large, measure, measure_apart, speedup
+from bench.harness import duration, figure, large, measure, measure_apart, speedup
 
 
 def agrees(result, network, cost, lower, upper):
@@ -65,6 +65,20 @@ def test_scaling(request, report, shape):
         growth = f"{figure(time.seconds / before)}×" if before else ""
         report("flow-scaling", row | {"over the row above": growth, "peak memory": f"{peak / 1e6:,.0f} MB"})
         before = time.seconds
+
+
+@pytest.mark.parametrize("shape", ["grid", "expander"])
+def test_threads(report, shape):
+    data = ours.network(shape, 250_000)
+    runs = [ours.phase_times(data, threads) for _ in range(4) for threads in (1, 2)]
+    times = {phase: [min(run[phase] for run in runs[k::2]) for k in (0, 1)] for phase in ours.PHASES}
+    times["all"] = np.sum(list(times.values()), axis=0)
+    for phase, (one, two) in times.items():
+        serial = np.clip(2 * two / one - 1, 0, 1)
+        row = {"network": shape, "phase": phase, "one thread": duration(one), "two": duration(two)}
+        row |= {"speed-up": f"{figure(one / two)}×", "serial share": f"{serial:.0%}"}
+        model = f"{1 / (serial + (1 - serial) / 16):.1f}×" if phase == "all" else ""
+        report("flow-threads", row | {"16 cores (a model)": model})
 
 
 @pytest.mark.parametrize(
