@@ -67,6 +67,8 @@ def test_a_sorted_column_finds_its_rows():
 def test_an_index_that_could_be_read_two_ways_is_told():
     with pytest.warns(LabelWarning, match="by its index"):
         assert read(pd.Series([10, 11, 12]), (2, 0, 1)) == [12, 10, 11]
+    with pytest.warns(LabelWarning, match="rows of the links' table"):
+        assert read(pd.Series([10, 11, 12]), None, rows=[2, 0, 1]) == [12, 10, 11]
     with pytest.warns(LabelWarning, match="taken in order"):
         assert read(pd.Series({2: 12, 0: 10, 1: 11}), None) == [12, 10, 11]
     assert read(pd.Series({2: 12, 0: 10, 1: 11}), None, "node") == [10, 11, 12]

@@ -208,17 +208,21 @@ def _index_places(
     numbered = index.dtype.kind in "iu" and index.name is None
     counted = index.dtype.kind in "iu" and keys == list(range(size))
     rows = row_labels(names) if rows is None else rows
-    if keys == rows or (names is None and counted):
+    if keys == rows:
         return None
     labels = set(keys)
     shared = len(labels.intersection(range(size) if names is None else names))
     named = names is not None and shared == len(labels)
     if rows is not None and not named and len(set(rows)) == size and labels <= set(rows):
+        if counted:
+            warn(
+                f"{name} is matched to the rows of the {kind}s' table by its index 0, 1, 2, ...; {_IN_ORDER}"
+            )
         refuse_repeats(name, keys, "row")
         return places(name, keys, size, kind, rows)
     if len(keys) == size and names is None and (kind != "node" or shared < size):
         # Nodes are known by their numbers, but the order of other items may be that of this very table.
-        if not numbered or shared == size:
+        if not counted and (not numbered or shared == size):
             warn(f"{name} is a Series with labels, but the {kind}s have no names, so it is taken in order")
         return None
     if len(keys) == size and numbered and shared < size and (counted or not shared):
