@@ -82,6 +82,9 @@ def test_numbers_in_a_frame_are_exact_and_name_nodes_as_whole_numbers():
 def test_sheets_are_found_by_their_titles_or_named(tmp_path):
     workbook(path := tmp_path / "plan.xlsx", Flows=FLOWS, Links=LINKS)
     assert read_rates(path, path).solve().x == pytest.approx([1, 2, 2])
+    workbook(path, Flows=FLOWS, Links=LINKS.replace("source", "Von"))
+    with pytest.raises(InputError, match="Links, line 1: the header lacks source"):
+        read_network(path, capacity=1)
     workbook(path, Now=LINKS, Later=LINKS.replace("3", "4"))
     assert read_network(f"{path}:later").capacity.tolist() == [4, 4]
     with pytest.raises(InputError, match=r"several sheets; name one, as .*plan\.xlsx:Now or"):
@@ -187,6 +190,12 @@ def test_demands_as_a_matrix_or_a_column(demands):
     with pytest.warns(InputWarning, match="serve as weights"):
         problem = read_rates(io.StringIO(LINKS), demands())
     assert (problem.flow_names, problem.weight.tolist()) == ((("A", "B"), ("A", "C")), [3, 9])
+
+
+@pytest.mark.parametrize("text", ["1,2,3\n2,3,1\n3,1,2\n", "i,j,k\nA,B,C\nB,C,A\nC,A,B\n"])
+def test_rows_under_no_known_header_are_no_matrix(text):
+    with pytest.raises(InputError, match="line 1: found no header"):
+        read_rates(io.StringIO(LINKS), io.StringIO(text))
 
 
 def test_all_pairs_of_nodes_that_are_spelled_alike_are_told():

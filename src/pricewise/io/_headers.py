@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 from typing import Any, NamedTuple
 
-from ._source import Frame, Header, Page, Source, Worksheet, cell_text
+from ._source import Frame, Header, Page, Source, cell_text
 from ._text import InputError, quoted, suggestion
 from ._units import header_unit
 
@@ -162,7 +162,15 @@ def _index_names(page: Page, name: str, layout: Layout) -> bool:
 def _is_matrix(page: Page, header: Header, lines: list[list[Header]], *, square: bool) -> bool:
     """Whether nodes' names run along this line and down the first column: the same ones, if `square`."""
     across = {cell.strip().casefold() for cell in header.cells[1:]}
-    if len(across) < 2 or "" in across:
+    above = [each for options in lines for each in options if each.line < header.line]
+    # A row of numbered nodes, under a header that is not known or under none, can look like one.
+    data = header.cells[:1] != [] and header.cells[0].strip().isdecimal()
+    if (
+        len(across) < 2
+        or "" in across
+        or data
+        or any(sum(map(bool, each.cells)) > len(across) for each in above)
+    ):
         return False
     down = set()
     for options in lines:
@@ -188,28 +196,21 @@ def _is_matrix(page: Page, header: Header, lines: list[list[Header]], *, square:
 def find_header(source: Source, layout: Layout, title: Sequence[str], matrix: bool) -> Found:
     """The first line that has the required columns or, if one may be, that heads a `matrix`.
 
-    Of a workbook's sheets that have one, the table is on that which has its `title`, or the most columns.
+    In a workbook it is on the sheet that has its `title`, or else on the only one that fits.
     """
+    titled = [page for page in source.pages if header_key(getattr(page, "title", "")).rstrip("s") in title]
     matches, faults = [], []
-    for page in source.pages:
+    for page in titled or source.pages:
         try:
             matches.append(_search(page, layout, matrix))
         except InputError as error:
             faults.append(error)
     if not matches:
-        raise faults[0]
-
-    def merit(match: Any) -> tuple[bool, int]:
-        page = match[0].page
-        return isinstance(page, Worksheet) and header_key(page.title).rstrip("s") in title, len(
-            match[0].places
-        )
-
-    best = [match for match in matches if merit(match) == max(map(merit, matches))]
-    if len(best) > 1 or (len(matches) > 1 and not merit(best[0])[0] and not _alone(best[0][0], matches)):
+        raise next((error for error in faults if "header lacks" in error.cause), faults[0])
+    if len(matches) > 1:
         options = " or ".join(match[0].page.origin for match in matches[:4])
-        raise InputError(source.origin, f"has this table on several sheets; name one, as {options}")
-    found, used, twice = best[0]
+        raise InputError(source.origin, f"may have this table on several sheets; name one, as {options}")
+    found, used, twice = matches[0]
     if twice:
         cause = f"the header has two columns for {twice}; {how_to_map(twice, found.header.cells)}"
         raise InputError(found.page.origin, cause, found.header.line or None)
@@ -218,12 +219,6 @@ def find_header(source: Source, layout: Layout, title: Sequence[str], matrix: bo
     for pair in used:
         layout.user.unused.pop(pair, None)
     return found
-
-
-def _alone(found: Found, matches: list[Any]) -> bool:
-    """Whether every other sheet has a column that this table has no use for, and this one has none."""
-    complete = [each for each, *_ in matches if len(each.places) == sum(map(bool, each.header.cells))]
-    return len(complete) == 1 and complete[0] is found
 
 
 def _search(page: Page, layout: Layout, matrix: bool) -> tuple[Found, list[tuple[str, str]], str | None]:
