@@ -166,28 +166,3 @@ def choice(name: str, value: Any, allowed: Collection[str]) -> str:
     if not isinstance(value, str) or value not in allowed:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, allowed))}, not {value!r}")
     return value
-
-
-def selection(name: str, value: Any, count: int, kind: str) -> Indices:
-    """Positions among `count` items, from indices, a boolean mask or a slice."""
-    if isinstance(value, slice):
-        return np.arange(count)[value]
-    array = np.asarray(value)
-    if array.dtype.kind != "b":
-        return positions(name, array, count, kind)
-    if array.shape != (count,):
-        raise ValueError(f"{name} must have one flag for each {kind} ({count}), not shape {array.shape}")
-    return np.flatnonzero(array)
-
-
-def partition(
-    name: str, selections: Iterable[Any], count: int, kind: str, names: Names = None
-) -> list[Indices]:
-    """The positions in each of several selections, which must cover every item once."""
-    parts = [selection(f"part {k} of {name}", value, count, kind) for k, value in enumerate(selections)]
-    times = np.bincount(np.concatenate([np.empty(0, np.int64), *parts]), minlength=count)
-    if (times != 1).any():
-        first = int(np.argmax(times != 1))
-        where = "no part" if times[first] == 0 else "more than one part"
-        raise ValueError(f"{name} must cover each {kind} once, but {label(kind, first, names)} is in {where}")
-    return parts

@@ -8,8 +8,10 @@ from scipy.sparse.csgraph import dijkstra
 
 from .._core.types import Indices, Vector
 
-_PIVOTS = 50
-_MOST_REFINED = 400
+_PIVOTS = 50  # nodes whose distances fix the first layout
+_MOST_REFINED = 400  # nodes; refining takes dense matrices
+_REFINEMENTS = 60  # after which the picture hardly changes
+_NUDGE, _ROW_GAP, _JITTER = 0.03, 0.08, 0.005  # of the picture's width
 _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 
 
@@ -28,12 +30,12 @@ def _beside_neighbours(points: Vector, known: Any, adjacent: Any) -> Vector:
     points, known = np.where(known[:, None], points, 0), known.copy()
     low, span = points[known].min(axis=0), np.ptp(points[known], axis=0).max() or 1
     angle = _GOLDEN_ANGLE * np.arange(len(points))
-    nudge = 0.03 * span * np.column_stack([np.cos(angle), np.sin(angle)])
+    nudge = _NUDGE * span * np.column_stack([np.cos(angle), np.sin(angle)])
     while (fresh := ~known & ((count := adjacent @ known.astype(float)) > 0)).any():
         points[fresh] = (adjacent @ points)[fresh] / count[fresh, None] + nudge[fresh]
         known |= fresh
     # Nodes with no path to a placed node stand in a row underneath.
-    points[~known] = low + np.outer(np.linspace(0, span, (~known).sum()), [1, 0]) - [0, 0.08 * span]
+    points[~known] = low + np.outer(np.linspace(0, span, (~known).sum()), [1, 0]) - [0, _ROW_GAP * span]
     return points
 
 
@@ -51,7 +53,7 @@ def _from_hops(adjacent: Any) -> Vector:
     points = np.zeros((nodes, 2))
     points[:, : len(sizes[:2])] = directions[:2].T * np.sqrt(sizes[:2])
     # Nodes with the same neighbours would otherwise share one spot.
-    points += 0.005 * (np.ptp(points) or 1) * np.random.default_rng(0).standard_normal(points.shape)
+    points += _JITTER * (np.ptp(points) or 1) * np.random.default_rng(0).standard_normal(points.shape)
     if 1 < nodes <= _MOST_REFINED:
         points = _less_stress(points, _capped(dijkstra(adjacent)))
     return points
@@ -66,7 +68,7 @@ def _less_stress(points: Vector, hops: Vector) -> Vector:
     """Stress majorisation (Gansner, Koren and North, 2005)."""
     weight = np.divide(1, hops**2, out=np.zeros_like(hops), where=hops > 0)
     inverse = np.linalg.inv(np.diag(weight.sum(axis=1)) - weight + 1)
-    for _ in range(60):
+    for _ in range(_REFINEMENTS):
         apart = np.hypot(*(axis[:, None] - axis for axis in points.T))
         pull = weight * hops / np.maximum(apart, 1e-9)
         points = inverse @ (pull.sum(axis=1, keepdims=True) * points - pull @ points)
