@@ -2,13 +2,16 @@
 
 import time
 
+import highspy
 import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.sparse as sp
 
 import pricewise as pw
 from bench.harness import Timing, measure, speedup
+from pricewise.io._model import read_model
 from pricewise.rates._routing import shortest_routes
 
 # Every contestant uses one core, and processor time does not count the waits of a busy machine.
@@ -107,3 +110,31 @@ def test_a_topology_file(benchmark, report, tmp_path, form):
     peer = peer_time(lambda: getattr(nx, f"read_{form}")(path))
     assert ours.answer.capacity.sum() == 2 * peer.answer.size("capacity")
     add_row(report, f"read 20,000 edges of {'GML' if form == 'gml' else 'GraphML'}", ours, "NetworkX", peer)
+
+
+def test_a_workbook(benchmark, report, tmp_path, network):
+    names, path = np.array(network.node_names), tmp_path / "flows.xlsx"
+    sources, targets = pairs(network, 10_000)
+    pd.DataFrame({"source": names[sources], "target": names[targets], "weight": 1.5}).to_excel(
+        path, index=False
+    )
+    ours = measure(benchmark, lambda: pw.io.read_rates(network, path))
+    peer = peer_time(lambda: pd.read_excel(path))
+    assert [name[0] for name in ours.answer.flow_names] == peer.answer["source"].tolist()
+    add_row(report, "read, check and route 10,000 flows (.xlsx)", ours, "pandas, parsing only", peer)
+
+
+@pytest.mark.parametrize("form", ["lp", "mps"])
+def test_a_model_file(benchmark, report, tmp_path, form):
+    rng, path, highs = np.random.default_rng(0), tmp_path / f"model.{form}", highspy.Highs()
+    rows = sp.random_array((10_000, 20_000), density=5e-4, format="csr", random_state=rng)
+    highs.silent()
+    highs.addCols(20_000, rng.random(20_000), np.zeros(20_000), np.ones(20_000), 0, [], [], [])
+    highs.addRows(
+        10_000, np.ones(10_000), np.full(10_000, np.inf), rows.nnz, rows.indptr, rows.indices, rows.data
+    )
+    highs.writeModel(str(path))
+    ours = measure(benchmark, lambda: read_model(path, None))
+    peer = peer_time(lambda: highs.readModel(str(path)))
+    assert ours.answer.matrix.sum() == pytest.approx(sum(highs.getLp().a_matrix_.value_))
+    add_row(report, f"read and check 100,000 coefficients of {form.upper()}", ours, "HiGHS", peer)

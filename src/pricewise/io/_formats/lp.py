@@ -43,7 +43,7 @@ _END = "\n"  # the token after the last
 
 def is_lp(text: str) -> bool:
     """Whether the first word is a sense."""
-    return re.match(r"\s*(?:m(?:ax|in))", _COMMENT.sub("", text), re.IGNORECASE) is not None
+    return re.match(rf"(?:\s|{_COMMENT.pattern})*+m(?:ax|in)", text, re.IGNORECASE) is not None
 
 
 def parse_lp(path: File, text: str) -> Draft:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -10,7 +10,8 @@ import numpy as np
 from .._text import File, InputError, quoted, suggestion
 from .draft import Draft
 
-_Records: TypeAlias = list[tuple[int, list[str]]]
+# Tuples of text, unlike lists, soon drop out of the garbage collector's rounds.
+_Records: TypeAlias = list[tuple[int, tuple[str, ...]]]
 
 _READ = ("ROWS", "LAZYCONS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "QUADOBJ", "QMATRIX", "ENDATA")
 _REFUSED = (
@@ -25,6 +26,7 @@ _SENSE = re.compile(r"(max|min)(?:imi[sz]e|imum|imi[sz]ation)?", re.IGNORECASE)
 # PuLP states the sense only in this comment.
 _SENSE_COMMENT = re.compile(r"^\*\s*SENSE\s*:\s*(max|min)", re.IGNORECASE | re.MULTILINE)
 _HINT_OF_MAXIMUM = re.compile(r"^(?:\*|NAME).*\bmax(?:imi[sz]\w+)?\b", re.IGNORECASE | re.MULTILINE)
+_HEAD = 1 << 16  # characters in which such comments are sought
 _OBJECTIVE, _FREE = -1, -2
 # The lower and upper bound that each type sets. NaN stands for the line's value.
 _BOUNDS: dict[str, tuple[float | None, float | None]] = {
@@ -83,7 +85,7 @@ class _Reader:
                 if "ENDATA" in sections and word != "ENDATA":
                     self._fail(number, f"has a section {word} after ENDATA")
                 section, records = word, sections.setdefault(word, [])
-                records += [(number, fields[1:])] * (len(fields) > 1)
+                records += [(number, tuple(fields[1:]))] * (len(fields) > 1)
             elif section in _REFUSED:
                 self._fail(number, f"has a section {section}, which is not supported")
             elif section in ("", "NAME") or (len(fields) == 1 and section[:3] not in ("OBJ", "END")):
@@ -91,7 +93,7 @@ class _Reader:
                     number, f"{quoted(fields[0])} is no section of an MPS file{suggestion(word, _SECTIONS)}"
                 )
             else:
-                records.append((number, fields))
+                records.append((number, tuple(fields)))
         if "ENDATA" not in sections:
             self._fail(text.rstrip().count("\n") + 1, "has no ENDATA line; is it cut short?")
         return sections
@@ -126,9 +128,10 @@ class _Reader:
             stated.add(found[1].lower())
             if len(stated) > 1:
                 self._fail(line, "OBJSENSE is both MAX and MIN")
-        if not stated and (found := _SENSE_COMMENT.search(text)):
+        head = text[:_HEAD]
+        if not stated and (found := _SENSE_COMMENT.search(head)):
             stated.add(found[1].lower())
-        if not stated and (found := _HINT_OF_MAXIMUM.search(text)):
+        if not stated and (found := _HINT_OF_MAXIMUM.search(head)):
             self.draft.notices.append(f"has no OBJSENSE, so it is minimised, in spite of {quoted(found[0])}")
         self.draft.maximize = stated == {"max"}
 
@@ -154,7 +157,7 @@ class _Reader:
         if free:
             self._rows[draft.objective] = _OBJECTIVE
 
-    def _pairs(self, line: int, fields: list[str]) -> Iterator[tuple[int, float]]:
+    def _pairs(self, line: int, fields: Sequence[str]) -> Iterator[tuple[int, float]]:
         """The rows and values on a line, up to a comment."""
         for k in range(0, len(fields), 2):
             if (row := self._rows.get(fields[k])) is None:
@@ -202,7 +205,7 @@ class _Reader:
         for line, fields in self._records(section):
             named = fields[0] not in self._rows or (len(fields) % 2 and fields[1] in self._rows)
             if len(fields) == 2 or not named:
-                fields = ["", *fields]
+                fields = ("", *fields)
             self._in_one_set(section, line, fields[0])
             for row, value in self._pairs(line, fields[1:]):
                 if row != _FREE and values.setdefault(row, value) != value:
