@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from pricewise._core.checks import distinct_names, vector
 from pricewise._core.graphs import attribute_values, graph_edges
 from pricewise._core.items import Positions, find_nodes, partition, selection
-from pricewise._core.labels import LabelWarning, matrix_in_order, row_labels
+from pricewise._core.labels import LabelWarning, column_names, matrix_in_order, names_at, row_labels
 
 pytestmark = pytest.mark.filterwarnings("error")
 ABC = ("a", "b", "c")
@@ -72,6 +72,12 @@ def test_an_index_that_could_be_read_two_ways_is_told():
     with pytest.warns(LabelWarning, match="taken in order"):
         assert read(pd.Series({2: 12, 0: 10, 1: 11}), None) == [12, 10, 11]
     assert read(pd.Series({2: 12, 0: 10, 1: 11}), None, "node") == [10, 11, 12]
+
+
+def test_parts_of_nameless_items_keep_their_rows():
+    names = column_names(None, [2, 0, 1])
+    assert selection("arcs", pd.Series({1: True, 0: False, 2: False}), 3, "arc", names).tolist() == [2]
+    assert read(pd.Series({1: 11, 0: 10, 2: 12}), names_at(names, np.array([1, 0, 2]))) == [10, 12, 11]
 
 
 def test_a_frame_is_ordered_on_both_axes():

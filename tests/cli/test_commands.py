@@ -276,3 +276,13 @@ def test_own_headers_for_two_tables(run):
     assert "--column capacity=" in run(mapped)[2]
     assert run(f"{mapped} --column capacity=Speed")[::2] == (0, "")
     assert "did you mean 'Speed'" in run(f"{mapped} --capacity 1 --column capacity=Sped")[2]
+
+
+def test_the_greatest_flow(run):
+    Path("arcs.csv").write_text("source,target,cost,capacity\nplant,hub,1,3\nhub,shop,1,9\nplant,shop,5,2\n")
+    answer = strict_json(run("flow arcs.csv nodes.csv --max-flow --json")[1])
+    assert [answer["throughput"], answer["objective"]] == pytest.approx([4, 11])
+    code, out, _ = run("flow arcs.csv --max-flow --source plant --target shop --plot p.svg --save s.npz")
+    assert code == 0 and "Greatest flow: 5. It fills" in out and "hub -> shop" not in out.split("Busiest")[0]
+    assert "Greatest flow: 12" in run("flow net.min --max-flow --source 1 --target 3")[1]
+    assert "did you mean 'shop'" in run("flow arcs.csv --max-flow --source plant --target shp")[2]

@@ -109,3 +109,20 @@ def test_a_unit_on_capacities_alone_is_pointed_out(write):
 def test_table_mistakes(write, cost, arcs, nodes, cause):
     with pytest.raises(InputError, match=cause):
         read_flow(write("arcs.csv", arcs), write("nodes.csv", nodes), cost=cost)
+
+
+@pytest.mark.parametrize(
+    ("nodes", "cost", "supplies"),
+    [
+        ("node,max_supply,demand\nplant,9,\nhub,1,\nshop,,4\n", 6.0 + 1, [3, 1, -4]),
+        ("node,supply,min_supply\nplant,9,0\nshop,-4,\n", 11, [4, 0, -4]),
+        ("node,supply,min_demand,max_demand\nplant,4,,\nhub,,,2\nshop,,1,9\n", 9, [4, -2, -2]),
+        ("node,demand,potential\nplant,,0\nshop,4,\n", 11, [4, 0, -4]),
+        ("node,supply,max_demand,potential\nplant,4,,\nhub,,1,0\nshop,,,0\n", 10, [4, -1, -3]),
+        ("node,max_supply,min_supply,potential\nplant,,2,0\nshop,,-9,\n", 4, [2, 0, -2]),
+        ("node,min_supply,demand,potential\nplant,2,,0\nshop,,4,\n", 11, [4, 0, -4]),
+    ],
+)
+def test_ranges_and_fixed_potentials(write, nodes, cost, supplies):
+    result = read_flow(write("arcs.csv", ARCS), write("nodes.csv", nodes)).solve()
+    assert result.objective == pytest.approx(cost) and result.supply == pytest.approx(supplies, abs=1e-6)

@@ -187,3 +187,21 @@ def test_a_bad_saved_file_is_refused(tmp_path, member, change, cause):
             bad.writestr(name, change(good.read(name)) if name == member else good.read(name))
     with pytest.raises(InputError, match=cause):
         load_result(tmp_path / "bad")
+
+
+def test_a_routing_is_saved_written_and_made_a_graph(tmp_path):
+    roads = pw.costs.BPR([1, 1, 3], 2)
+    problem = pw.Routing(["a", "b", "a"], ["b", "c", "c"], ["a"], ["c"], 5, cost=roads)
+    result = problem.solve()
+    save_result(result, tmp_path / "r.npz")
+    loaded = load_result(tmp_path / "r.npz")
+    np.testing.assert_allclose(loaded.routes @ loaded.x, result.traffic)
+    assert loaded.total_time == result.total_time and loaded.times.tolist() == result.times.tolist()
+    assert problem.solve(warm_start=loaded).iterations < result.iterations
+    assert [path.name for path in pw.io.write_csv(loaded, tmp_path)] == [
+        "demands.csv",
+        "paths.csv",
+        "links.csv",
+    ]
+    assert set(pw.io.to_pandas(loaded)["paths"]["route"]) == {"a > b > c", "a > c"}
+    assert pw.io.to_graph(result, problem).edges["a", "c"]["traffic"] == result.traffic[2]

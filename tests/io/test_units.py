@@ -83,3 +83,9 @@ def test_limits_are_in_the_unit_of_the_capacities():
         "source,target,max rate (Mbps; peak)\nA,B,500\n",
     )
     assert read_rates(StringIO(links), StringIO(flows)).solve().x == pytest.approx([5e8])
+
+
+@pytest.mark.parametrize("header", ["Mbps", "Mbit/s installed"])
+def test_an_own_header_that_is_a_unit(header):
+    links = StringIO(f"source,target,{header}\na,b,2\n")
+    assert read_network(links, columns={"capacity": header}).capacity.tolist() == [2e6]

@@ -26,7 +26,11 @@ class LabelWarning(UserWarning):
 class ColumnNames(tuple[Hashable, ...]):
     """Names from a table's column, with the table's index, by which its other columns are known."""
 
-    rows: list[Hashable]
+    rows: list[Hashable] | None = None
+
+
+class _Numbers(ColumnNames):
+    """Positions that stand in for names, and so give way to the index of a table."""
 
 
 def warn(message: str) -> None:
@@ -77,11 +81,12 @@ def own_names(*values: Any) -> Names:
     return None
 
 
-def column_names(names: Iterable[Hashable], rows: list[Hashable] | None) -> tuple[Hashable, ...]:
-    """A tuple of names, which remembers the `rows` of their table if there are any."""
+def column_names(names: Iterable[Hashable] | None, rows: list[Hashable] | None) -> Any:
+    """Names, or None, that remember the `rows` of the table that listed the items, if there is one."""
     if rows is None:
-        return tuple(names)
-    column = ColumnNames(names)
+        return None if names is None else names if isinstance(names, ColumnNames) else tuple(names)
+    numbers = names is None or isinstance(names, _Numbers)
+    column = (_Numbers if numbers else ColumnNames)(range(len(rows)) if names is None else names)
     column.rows = rows
     return column
 
@@ -89,9 +94,9 @@ def column_names(names: Iterable[Hashable], rows: list[Hashable] | None) -> tupl
 def names_at(names: Names, positions: Indices) -> Sequence[Hashable]:
     """The names of some items: their positions among all, if they have no others."""
     where, rows = positions.tolist(), row_labels(names)
-    return column_names(
-        where if names is None else (names[k] for k in where), rows and [rows[k] for k in where]
-    )
+    some = where if names is None else [names[k] for k in where]
+    numbers = names is None or isinstance(names, _Numbers)
+    return column_names(_Numbers(some) if numbers else some, rows and [rows[k] for k in where])
 
 
 def refuse_repeats(name: str, keys: Sequence[Hashable], kind: str) -> None:
@@ -212,7 +217,7 @@ def _index_places(
         return None
     labels = set(keys)
     shared = len(labels.intersection(range(size) if names is None else names))
-    named = names is not None and shared == len(labels)
+    named = names is not None and not isinstance(names, _Numbers) and shared == len(labels)
     if rows is not None and not named and len(set(rows)) == size and labels <= set(rows):
         if counted:
             warn(

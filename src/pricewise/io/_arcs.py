@@ -212,11 +212,17 @@ def _supplies(
     supply, least_supply, most_supply = _range(sheet, "supply", amounts)
     demand, least_demand, most_demand = _range(sheet, "demand", amounts)
     columns = {"supply": supply - demand}
-    ranged = ~np.isnan([amounts[name] for name in _AMOUNTS if "_" in name]).all(axis=0)
-    if ranged.any():
-        columns["min_supply"] = np.where(ranged, least_supply - most_demand, math.nan)
-        columns["max_supply"] = np.where(ranged, most_supply - least_demand, math.nan)
     potential = sheet.numbers("potential", math.nan) * _per_unit(sheet, "potential", unit)
+    has_least, has_most = (
+        ~np.isnan(np.fmax(amounts[one], amounts[other]))
+        for one, other in (("min_supply", "max_demand"), ("max_supply", "min_demand"))
+    )
+    ranged = has_least | has_most
+    if ranged.any():
+        # At a fixed potential, an end that is not stated is no limit.
+        both = ranged & np.isnan(potential)
+        columns["min_supply"] = np.where(has_least | both, least_supply - most_demand, math.nan)
+        columns["max_supply"] = np.where(has_most | both, most_supply - least_demand, math.nan)
     if not np.isnan(potential).all():
         columns["potential"] = potential
     index = {name: k for k, name in enumerate(names)}

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._core.items import Positions
 from ..costs import Linear
 from ..flow import NetworkFlow
 from ._text import File, InputError, quoted, read_text
@@ -64,8 +65,8 @@ def read_dimacs(path: File, *, encoding: str | None = None) -> NetworkFlow:
     supply = np.zeros(nodes)
     supply[place] = listed[:, 1]
     return NetworkFlow(
-        tail.astype(np.int64) - 1,
-        head.astype(np.int64) - 1,
+        Positions(tail.astype(np.int64) - 1),
+        Positions(head.astype(np.int64) - 1),
         supply,
         Linear(cost),
         lower=lower,

@@ -145,12 +145,24 @@ def _match(page: Page, header: Header, layout: Layout) -> tuple[Found, list[tupl
                 break
     places = {name: at[0] for name, at in candidates.items()}
     remarks = {name: split[name in layout.numeric][k][1] for name, k in places.items()}
+    for name in layout.numeric:
+        # The user's own header may be nothing but a unit, or have it anywhere.
+        if places.get(name) in taken and not remarks[name] and _holds_a_unit(cells[places[name]]):
+            remarks[name] = cells[places[name]].strip()
     # pandas leaves its index without a header.
     own = next((name for name, others in layout.columns.items() if "name" in others), None)
     if own and own not in places and places and not cells[0].strip() and _index_names(page, own, layout):
         places[own], remarks[own] = 0, ""
     twice = next((name for name, at in candidates.items() if len(at) > 1), None)
     return Found(page, header, places, remarks), used, twice
+
+
+def _holds_a_unit(text: str) -> bool:
+    try:
+        unit = header_unit(text, amount=True)
+    except ValueError:
+        return True
+    return bool(unit and unit.base and len(unit.name) > 1)
 
 
 def _index_names(page: Page, name: str, layout: Layout) -> bool:
@@ -240,6 +252,7 @@ def _search(page: Page, layout: Layout, matrix: bool) -> tuple[Found, list[tuple
     if matrix and not nearest.places and _is_matrix(page, nearest.header, lines, square=False):
         return nearest, [], None
     wanted = " or ".join(",".join(needed) for needed in layout.required[:2])
+    wanted += " (or a matrix, with the nodes' names in its first row and column)" * matrix
     missing = [name for name in layout.required[0] if name not in nearest.places]
     cause = f"the header lacks {' and '.join(missing)}" if nearest.places else "found no header that is known"
     cause += f"; the table needs {wanted}, and {how_to_map(missing[0], nearest.header.cells)}"

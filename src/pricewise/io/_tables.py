@@ -125,9 +125,9 @@ def to_graph(result: Result, graph: Any) -> Any:
     ----------
     result : Result
         Of rate control, routing or a network flow.
-    graph : NetworkX graph or Network
+    graph : NetworkX graph, Network, Routing or NetworkFlow
         The graph that the problem was made from; it is not changed. An undirected edge becomes two
-        edges, since the two directions differ, unless it carries one signed flow. A `Network` becomes a
+        edges, since the two directions differ, unless it carries one signed flow. The others become a
         ``MultiDiGraph`` if it has parallel links, and a ``DiGraph`` otherwise.
 
     Returns
@@ -138,14 +138,24 @@ def to_graph(result: Result, graph: Any) -> Any:
     links = tables.get("links", tables.get("arcs"))
     if links is None:
         raise ValueError("result must be of rate control, routing or a network flow")
+    own = hasattr(graph, "to_directed")
     if isinstance(graph, Network):
-        directed, edges = _network_graph(graph)
+        ends = ([graph.node_names[k] for k in end.tolist()] for end in (graph.tail, graph.head))
+        directed, edges = _new_graph(graph.node_names, graph.link_names, *ends)
+        require("networkx", "graph").set_node_attributes(directed, graph.positions, "pos")
+        for attributes, length in zip(edges.values(), graph.length.tolist(), strict=True):
+            attributes["length"] = length
+    elif not own:
+        if "source" not in links or not hasattr(graph, "solve"):
+            raise TypeError(f"graph must be what the problem was made from, not {type(graph).__name__}")
+        columns = map(as_list, (next(iter(links.values())), links["source"], links["target"]))
+        directed, edges = _new_graph(as_list(tables.get("nodes", {}).get("node", ())), *columns)
     else:
         directed = graph.to_directed()
         names = directed.edges(keys=True) if directed.is_multigraph() else directed.edges
         edges = {name: directed.edges[name] for name in names}
     _annotate(edges, links, "edge")
-    if not isinstance(graph, Network) and not graph.is_directed():
+    if own and not graph.is_directed():
         # An edge with one signed flow keeps only the direction that the sign refers to.
         directed.remove_edges_from(edges.keys() - set(as_list(next(iter(links.values())))))
     if "nodes" in tables:
@@ -153,19 +163,14 @@ def to_graph(result: Result, graph: Any) -> Any:
     return directed
 
 
-def _network_graph(network: Network) -> tuple[Any, dict[Any, Any]]:
-    """The graph, and each link's attributes in it by the link's name."""
-    networkx = require("networkx", "graph")
-    ends = [
-        (network.node_names[a], network.node_names[b])
-        for a, b in zip(network.tail, network.head, strict=True)
-    ]
-    graph = networkx.DiGraph() if len(set(ends)) == len(ends) else networkx.MultiDiGraph()
-    graph.add_nodes_from(network.node_names)
-    networkx.set_node_attributes(graph, network.positions, "pos")
+def _new_graph(nodes: Any, names: Any, *ends: Any) -> tuple[Any, dict[Any, Any]]:
+    """The graph of links between these sources and targets, and each link's attributes by its name."""
+    networkx, pairs = require("networkx", "graph"), list(zip(*ends, strict=True))
+    graph = networkx.DiGraph() if len(set(pairs)) == len(pairs) else networkx.MultiDiGraph()
+    graph.add_nodes_from(nodes)
     edges = {}
-    for name, pair, length in zip(network.link_names, ends, network.length.tolist(), strict=True):
-        key = graph.add_edge(*pair, name=name_text(name), length=length)
+    for name, pair in zip(names, pairs, strict=True):
+        key = graph.add_edge(*pair, name=name_text(name))
         edges[name] = graph.edges[pair if key is None else (*pair, key)]
     return graph, edges
 

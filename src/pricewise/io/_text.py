@@ -84,8 +84,12 @@ def quoted(text: Any) -> str:
 
 def suggestion(word: str, known: Iterable[str], cutoff: float = 0.75) -> str:
     """The end of a message that offers the nearest known word, if one is near."""
-    folded = {name.casefold().lstrip("0"): name for name, _ in zip(known, range(50_000), strict=False)}
-    close = difflib.get_close_matches(word.casefold().lstrip("0")[:200], folded, n=1, cutoff=cutoff)
+
+    def fold(name: str) -> str:
+        return name.casefold().lstrip("0").removesuffix(".0")
+
+    folded = {fold(name): name for name, _ in zip(known, range(50_000), strict=False)}
+    close = difflib.get_close_matches(fold(word)[:200], folded, n=1, cutoff=cutoff)
     return f"; did you mean {quoted(folded[close[0]])}?" if close else ""
 
 
