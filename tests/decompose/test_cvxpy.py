@@ -91,3 +91,52 @@ def test_models_that_are_not_convex_are_refused():
     for objective, public, message in cases:
         with pytest.raises(ValueError, match=message):
             from_cvxpy(cp.Problem(objective), public)
+
+
+def test_a_discrete_set_is_refused_wherever_it_stands():
+    x = cp.Variable(name="level")
+    rule = cp.FiniteSet(x, [0, 5])
+    for problem in (
+        cp.Problem(cp.Minimize(x), [rule]),
+        cp.Problem(cp.Minimize(x + cp.transforms.indicator([rule]))),
+    ):
+        with pytest.raises(ValueError, match="FiniteSet constraint on level"):
+            from_cvxpy(problem, x)
+
+
+@pytest.mark.parametrize("method", ["interior-point", "bundle"])
+def test_indicators_and_objectives_with_a_shape(method):
+    x, y = cp.Variable(), cp.Variable((1, 1))
+    costs = (x - 2) ** 2 + 2 * cp.transforms.indicator([x <= 1]), cp.abs(y - 3)
+    parts = [from_cvxpy(cp.Problem(cp.Minimize(cost)), v) for cost, v in zip(costs, (x, y), strict=True)]
+    result = pw.Decomposition(parts, nets=[[0], [0]]).solve(method)
+    assert (result.method, result.objective) == (method, pytest.approx(3, rel=1e-6))
+    assert result.success and result.x[0][0] <= 1
+
+
+def test_a_variable_in_two_models_must_be_tied_by_nets():
+    x, aim = cp.Variable(2, name="level"), cp.Parameter(value=0.0)
+    models = [cp.Problem(cp.Minimize(cp.sum_squares(x - k) + aim * x[0])) for k in (0, 2)]
+    parts = {k: from_cvxpy(model, x) for k, model in zip("ab", models, strict=True)}
+    for nets in (None, [[0, None], [0, None]], [[0, 1], [1, 0]]):
+        with pytest.raises(ValueError, match="level is in both subsystem 'a' and subsystem 'b'"):
+            pw.Decomposition(parts, nets=nets)
+    assert pw.Decomposition(parts, nets=[[0, 1]] * 2).solve().objective == pytest.approx(4)
+    aim.value = 2.0
+    assert pw.Decomposition([parts["a"], from_cvxpy(models[0], x)]).solve().objective == pytest.approx(-1)
+
+
+@pytest.mark.parametrize("capacity", [1e-6, 1e10])
+@pytest.mark.parametrize("kind", ["log", "root", "delay"])
+def test_cones_in_any_units(kind, capacity):
+    cost, power = {
+        "log": (lambda x: -cp.log(x), 1),
+        "root": (lambda x: -cp.sqrt(x), 2),
+        "delay": (cp.inv_pos, 0.5),
+    }[kind]
+    weights, rates = np.array([1, 3]), [cp.Variable() for _ in range(2)]
+    users = [from_cvxpy(cp.Problem(cp.Minimize(w * cost(x))), x) for w, x in zip(weights, rates, strict=True)]
+    result = pw.Decomposition(users, resources=pw.Resources([[1]] * 2, capacity)).solve()
+    shares = capacity * weights**power / (weights**power).sum()
+    assert result.success
+    assert result.objective == pytest.approx(weights @ cost(shares).value, rel=2e-6, abs=0)

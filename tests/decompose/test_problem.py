@@ -285,3 +285,20 @@ def test_ctrl_c_in_a_subsystem_returns_what_is_known(threads):
 
     result = pw.Decomposition([pulled(1), Function(interrupted, 1)], nets=[[0], [0]]).solve(threads=threads)
     assert (result.status, result.iterations, result.bound) == ("stopped", 1, 0)
+
+
+def test_labels_beat_positions():
+    pd = pytest.importorskip("pandas")
+    parts = pd.Series(
+        {name: QP(np.eye(2), q, public=[0, 1], names="xy") for name, q in (("a", [-4, 0]), ("b", [0, -9]))}
+    )
+    use = pd.DataFrame([[0, 1], [1, 0]], index=["steel", "hours"], columns=["y", "x"])
+    resources = pw.Resources({"b": use, "a": use.iloc[::-1]}, pd.Series({"hours": 3, "steel": 2}))
+    problem, seen = pw.Decomposition(parts, resources=resources), []
+    result = problem.solve(
+        side="dual", warm_start={"steel": 1, "hours": 3}, callback=lambda now: seen.append(now.prices)
+    )
+    assert problem.names == ("a", "b") and seen[0].tolist() == [3, 1]
+    assert_allclose(result.x, [[3, -3], [-1, 6]], atol=1e-9)
+    tied = pw.Decomposition(parts, nets={"b": {"y": "n"}, "a": {"x": "n"}}).solve()
+    assert_allclose(tied.nets, [6.5], atol=1e-3)

@@ -1,6 +1,6 @@
 """Decomposition of coupled subsystems."""
 
-from ._coupling import Resources
+from ._arguments import Resources
 from ._problem import Decomposition
 from ._result import DecompositionResult
 

@@ -1,9 +1,8 @@
 """The certificate of a decomposition, which every method shares. docs/decomposition.md states it."""
 
 import math
-from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -11,6 +10,8 @@ from .._core.checks import label, labels
 from .._core.result import Status
 from .._core.types import Mask, Names, Vector
 from ..qp.certificate import COUPLING_ROWS
+from ..subsystems._convex import ConvexSubsystem
+from ..subsystems._packed import Packed
 from ._coupling import Coupling
 from ._point import Point
 from ._result import DescentRay, InfeasibleCoupling, InfeasibleSubsystem
@@ -22,13 +23,23 @@ ZERO = 1e-12
 _INVOLVED = 1e-9
 
 
+class Model(Protocol):
+    """What a solve and its judge read of a `Decomposition`."""
+
+    subsystems: tuple[Any, ...]
+    names: Names
+    _coupling: Coupling
+
+    @property
+    def _packed(self) -> Packed | None: ...
+
+
 class Judge:
     """Keeps the best feasible point, the best bound, and any proof that there is no optimum."""
 
-    def __init__(
-        self, coupling: Coupling, names: Names, tol: float, whole: Callable[[], Whole] | None = None
-    ) -> None:
-        self._coupling, self._names, self._make_whole, self.tol = coupling, names, whole, tol
+    def __init__(self, model: Model, tol: float) -> None:
+        coupling = model._coupling
+        self._model, self._coupling, self._names, self.tol = model, coupling, model.names, tol
         self.best: Point | None = None
         self.last: Point | None = None
         self.objective, self.bound = math.inf, -math.inf
@@ -96,7 +107,7 @@ class Judge:
         self.see_prices(prices)
         candidates = self._whole.solutions(x, multipliers, prices)
         point, feasible, bound, proving = next(candidates)
-        self.last = point if feasible or self.best is None else self.last
+        self.last = point
         self._see_candidate(point, feasible, bound, proving)
         cost = float(point.costs.sum())
         # Near the end, a gap that is still as large as the cost means that both may be on their way to zero.
@@ -125,8 +136,8 @@ class Judge:
 
     @cached_property
     def _whole(self) -> Whole:
-        assert self._make_whole is not None
-        return self._make_whole()
+        assert self._model._packed is not None
+        return Whole(self._model._packed, self._coupling, self._model.subsystems)
 
     def gap(self, bound: float | None = None) -> float:
         """The distance from the best point's cost to the best bound, or this one, relative to that cost."""
@@ -172,6 +183,15 @@ class Judge:
     def current_prices(self) -> Vector:
         return self._latest_prices.copy()
 
-    def current_point(self) -> Sequence[Vector] | None:
-        point = self.last or self.best
-        return None if point is None else [x.copy() for x in point.x]
+    def current_point(self) -> list[Vector]:
+        return [x.copy() for x in self.latest().x]
+
+    def latest(self) -> Point:
+        """The last iterate, or else the best point, or else NaN wherever the length of an x is known."""
+        if (point := self.last or self.best) is not None:
+            return point
+        sizes = [
+            each._data.shown if isinstance(each, ConvexSubsystem) else 0 for each in self._model.subsystems
+        ]
+        blank = [np.full(size, math.nan) for size in (*sizes, self._coupling.offsets[-1], len(sizes))]
+        return Point(blank[:-2], blank[-2], blank[-1], blank[-1])

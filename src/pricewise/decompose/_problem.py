@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .._core.checks import choice, label, real_array, vector, whole_number
+from .._core.checks import choice, distinct_names, label, real_array, vector, whole_number
 from .._core.driver import Callback, Driver, Outcome
+from .._core.labels import is_labelled, is_series, row_labels
 from .._core.result import Result, Status
 from .._core.types import Names, Vector
 from ..flow import NetworkFlow
@@ -18,14 +19,14 @@ from ..subsystems._cvxpy import refuse_shared_variables
 from ..subsystems._flow import FlowSubsystem
 from ..subsystems._packed import Packed, pack
 from ..subsystems._protocol import Subsystem, offers
-from ._coupling import Coupling, Resources
+from ._arguments import Resources
+from ._coupling import Coupling
 from ._engine import Options
 from ._judge import Judge
 from ._plan import METHODS
-from ._point import Point, Split
+from ._point import Split
 from ._result import DecompositionResult, Labels
 from ._solve import Solve
-from ._whole import Whole
 
 
 class Decomposition:
@@ -35,7 +36,7 @@ class Decomposition:
     ----------
     subsystems : sequence or mapping
         Objects from `pricewise.subsystems`, any that follow its `Subsystem` protocol, or `NetworkFlow`
-        problems, whose arcs' flows are public. A mapping gives them names. One object may stand for
+        problems, whose arcs' flows are public. A mapping or a Series names them. One object may stand for
         several subsystems.
     nets : sequence or mapping, optional
         For each subsystem, the net of each public variable: an index, a name, or None (or -1) for none.
@@ -62,7 +63,7 @@ class Decomposition:
     ) -> None:
         if not isinstance(subsystems, Iterable):
             raise TypeError(f"subsystems must be a sequence or a mapping, not {type(subsystems).__name__}")
-        self.names: Names = tuple(subsystems) if isinstance(subsystems, Mapping) else None
+        self.names = _names(subsystems)
         given = subsystems.values() if isinstance(subsystems, Mapping) else subsystems
         self.subsystems = tuple(
             FlowSubsystem(each) if isinstance(each, NetworkFlow) else each for each in given
@@ -131,7 +132,7 @@ class Decomposition:
         time_limit : float, optional
             In seconds. A subsystem's solve is never interrupted.
         warm_start : Result or array_like, optional
-            An earlier result, or prices laid out as a result's.
+            An earlier result, prices laid out as a result's, or resources' prices by name.
         callback : callable, optional
             Gets a `Progress` after each round, and stops the solve by returning True.
         verbose : bool
@@ -167,7 +168,7 @@ class Decomposition:
         if threads is not None:
             threads = whole_number("threads", threads, least=1)
         options = Options(*self._start(warm_start), _as_rule(step), recover_every)
-        judge = Judge(self._coupling, self.names, driver.tol, self._whole)
+        judge = Judge(self, driver.tol)
         solve = Solve(self, judge, driver, threads, client)
         outcome = driver.run(solve.steps(method, side, options), judge)
         if outcome["status"] == Status.INACCURATE and (trouble := solve.reason()):
@@ -178,15 +179,21 @@ class Decomposition:
     def _packed(self) -> Packed | None:
         return pack(self.subsystems)
 
-    def _whole(self) -> Whole:
-        assert self._packed is not None
-        return Whole(self._packed, self._coupling, self.subsystems)
-
     def _start(self, warm_start: Any) -> tuple[Vector, Vector | None]:
         """The first prices, and the first amounts if a result gives them."""
         coupling = self._coupling
         if warm_start is None:
             return np.zeros(coupling.dual.size), None
+        if is_labelled(warm_start) and coupling.resource_names is not None:
+            named = vector(
+                "warm_start",
+                warm_start,
+                len(coupling.limit),
+                "resource",
+                coupling.resource_names,
+                default=0.0,
+            )
+            warm_start = np.r_[named, np.zeros(len(coupling.pinned))]
         given = warm_start.prices if isinstance(warm_start, Result) else warm_start
         prices = coupling.dual.project(vector("warm_start", given, coupling.dual.size, "price"))
         if not isinstance(warm_start, Result):
@@ -202,11 +209,7 @@ class Decomposition:
         return prices, coupling.nearest_amounts(coupling.matrix @ y) if np.isfinite(y).all() else None
 
     def _result(self, outcome: Outcome, judge: Judge, method: str, side: str) -> DecompositionResult:
-        coupling, count = self._coupling, len(self.subsystems)
-        point = judge.best or judge.last
-        if point is None:
-            blank = [np.full(_size(subsystem), math.nan) for subsystem in self.subsystems]
-            point = Point(blank, np.full(coupling.offsets[-1], math.nan), *np.full((2, count), math.nan))
+        coupling, point = self._coupling, judge.best or judge.latest()
         ports, rows = coupling.matrix @ point.public, len(coupling.limit)
         nets = np.full(coupling.net_count, math.nan)
         nets[coupling.net_numbers] = coupling.net_average(ports)
@@ -238,14 +241,16 @@ class Decomposition:
         )
 
 
-def _size(subsystem: Any) -> int:
-    """The length of a subsystem's x, if that is known without asking it."""
-    return subsystem._data.shown if isinstance(subsystem, ConvexSubsystem) else 0
+def _names(subsystems: Any) -> Names:
+    """A mapping's keys, or a Series's index unless that only counts its rows."""
+    if is_series(subsystems) and (index := row_labels(subsystems)) != list(range(len(subsystems))):
+        return distinct_names("subsystems", index, len(subsystems), "subsystem")
+    return tuple(subsystems) if isinstance(subsystems, Mapping) else None
 
 
 def _public_part(subsystem: Any, x: Any) -> Vector:
     """The public variables of an x, or NaN if only the subsystem knows where they are."""
-    if isinstance(subsystem, ConvexSubsystem) and np.shape(x) == (_size(subsystem),):
+    if isinstance(subsystem, ConvexSubsystem) and np.shape(x) == (subsystem._data.shown,):
         whole = np.full(len(subsystem._data.q), math.nan)
         whole[: subsystem._data.shown] = real_array("warm_start", x)
         return whole[subsystem._data.public]

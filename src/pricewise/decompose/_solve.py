@@ -5,35 +5,22 @@ import math
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any
 
 from .._core.checks import labels
 from .._core.driver import Driver, Steps
 from .._core.threads import kernel_threads, one_blas_thread
-from .._core.types import Names
 from ..subsystems._agent import Agent
 from ..subsystems._packed import Packed, pack
 from ..subsystems._pool import Pool, local_pool
 from ._batch import Batch, PoolBatch
 from ._compiled import CompiledBatch
-from ._coupling import Coupling
 from ._diagnosis import check_unused_resources
 from ._engine import Engine, Options
 from ._interior import interior_steps, pays
-from ._judge import Judge
+from ._judge import Judge, Model
 from ._plan import INTERIOR, Needs, Phase, hurried
 from ._rounds import Rounds
-
-
-class Model(Protocol):
-    """What a solve reads of a `Decomposition`."""
-
-    subsystems: tuple[Any, ...]
-    names: Names
-    _coupling: Coupling
-
-    @property
-    def _packed(self) -> Packed | None: ...
 
 
 class Solve:

@@ -12,7 +12,14 @@ import numpy as np
 from .._core.driver import Steps
 from .._core.types import Vector
 
-_MEMORY = 10
+# Anderson's memory and regularisation, as Fu, Zhang and Boyd advise.
+_MEMORY, _RIDGE = 10, 1e-8
+# The method ends after this many steps with residuals of rounding error, or this many units out.
+_IDLE, _CONVERGED, _DIVERGED = 3, 1e-13, 1e14
+# A new penalty costs the subsystems their factors, so it waits this many steps and changes by this much.
+_REVIEW, _LEAST_CHANGE, _MOST_CHANGE = 5, 2.5, 10.0
+# Beyond this factor from its start, the penalty or the cost is lost beside the other.
+_RANGE = 1e8
 
 
 class ProximalOracle(Protocol):
@@ -27,50 +34,75 @@ class ProximalOracle(Protocol):
 
 def admm(oracle: ProximalOracle, target: Vector, prices: Vector, unit: Vector, scale: float) -> Steps:
     """Start from a `target` in the set and its `prices`. `unit` and `scale` are rough sizes of w and f."""
-    rho, review, idle = 1.0, 5, 0
-    state = target / unit + prices * unit / scale / rho
-    images: list[Vector] = []
-    residuals: list[Vector] = []
-    for k in range(1, 2**62):
-        target = oracle.project(state * unit) / unit
-        pull = state - target
-        w = oracle.proximal(rho * pull * scale / unit, target * unit, rho * scale / unit**2)
+    penalty, history, idle = _Penalty(), _Anderson(), 0
+    state = target / unit + prices * unit / scale
+    while idle < _IDLE and _norm(state) < _DIVERGED:
+        target, rho = oracle.project(state * unit) / unit, penalty.rho
+        w = oracle.proximal(rho * (state - target) * scale / unit, target * unit, rho * scale / unit**2)
         if w is None:
             yield {}
             return
-        residual = w / unit - target
-        image = state + residual
+        image = state + w / unit - target
         following = oracle.project(image * unit) / unit
-        size, pulled = _norm(following), _norm(image - following)
-        primal = _norm(w / unit - following) / (size or 1.0)
-        dual = _norm(following - target) / (pulled or size or 1.0)
+        primal = _norm(w / unit - following) / (_norm(following) or 1.0)
+        dual = _norm(following - target) / (_norm(image - following) or _norm(following) or 1.0)
         yield {"penalty": rho, "residual": max(primal, dual)}
-        idle = idle + 1 if max(primal, dual) < 1e-13 else 0
-        if idle >= 3 or not _norm(image) < 1e14:
-            return
-        if len(images) > 1 and _norm(residual) > _norm(residuals[-1]):
-            state, images, residuals = images[-1], [], []
-            continue
-        if k >= review:
-            # Reviews grow rare, since the method converges only once the penalty rests.
-            review = k + max(5, k // 3)
-            factor = min(max(math.sqrt((primal + 1e-14) / (dual + 1e-14)), 0.1), 10.0)
-            if not 0.4 < factor < 2.5 and 1e-8 < rho * factor < 1e8:
-                rho *= factor
-                state, images, residuals = following + (image - following) / factor, [], []
-                continue
-        images, residuals = [*images[-_MEMORY:], image], [*residuals[-_MEMORY:], residual]
-        state = _extrapolate(images, residuals)
+        idle = idle + 1 if max(primal, dual) < _CONVERGED else 0
+        penalty.count()
+        if (before := history.before_harm(image - state)) is not None:
+            state, history = before, _Anderson()
+        elif (factor := penalty.rebalance(primal, dual)) != 1:
+            state, history = following + (image - following) / factor, _Anderson()
+        else:
+            state = history.extrapolate(image, image - state)
 
 
-def _extrapolate(images: list[Vector], residuals: list[Vector]) -> Vector:
-    """The mixture of the last images whose residuals cancel best."""
-    changes, moves = np.diff(residuals, axis=0), np.diff(images, axis=0)
-    ridge = 1e-8 * (np.vdot(changes, changes) + np.vdot(moves, moves))
-    if not ridge > 0:
-        return images[-1]
-    weights = np.linalg.solve(changes @ changes.T + ridge * np.eye(len(changes)), changes @ residuals[-1])
-    return images[-1] - weights @ moves
+class _Penalty:
+    """Balances the two residuals. Reviews grow rare, since the method converges only once it rests."""
+
+    def __init__(self) -> None:
+        self.rho, self._steps, self._review = 1.0, 0, _REVIEW
+
+    def count(self) -> None:
+        self._steps += 1
+
+    def rebalance(self, primal: float, dual: float) -> float:
+        """The factor by which the penalty changes now."""
+        if self._steps < self._review:
+            return 1.0
+        self._review = self._steps + max(_REVIEW, self._steps // 3)
+        factor = math.sqrt((primal + _CONVERGED) / (dual + _CONVERGED))
+        factor = min(max(factor, 1 / _MOST_CHANGE), _MOST_CHANGE)
+        if 1 / _LEAST_CHANGE < factor < _LEAST_CHANGE or not 1 / _RANGE < self.rho * factor < _RANGE:
+            return 1.0
+        self.rho *= factor
+        return factor
+
+
+class _Anderson:
+    def __init__(self) -> None:
+        self._images: list[Vector] = []
+        self._residuals: list[Vector] = []
+
+    def before_harm(self, residual: Vector) -> Vector | None:
+        """The plain iterate to go back to, if extrapolating from it made the residual larger."""
+        harmed = len(self._images) > 1 and _norm(residual) > _norm(self._residuals[-1])
+        return self._images[-1] if harmed else None
+
+    def extrapolate(self, image: Vector, residual: Vector) -> Vector:
+        """The mixture of the last images whose residuals cancel best."""
+        self._images, self._residuals = (
+            [*self._images[-_MEMORY:], image],
+            [*self._residuals[-_MEMORY:], residual],
+        )
+        changes, moves = np.diff(self._residuals, axis=0), np.diff(self._images, axis=0)
+        ridge = _RIDGE * (np.vdot(changes, changes) + np.vdot(moves, moves))
+        if not ridge > 0:
+            return image
+        return (
+            image
+            - np.linalg.solve(changes @ changes.T + ridge * np.eye(len(changes)), changes @ residual) @ moves
+        )
 
 
 def _norm(v: Vector) -> float:

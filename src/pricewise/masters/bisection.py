@@ -9,6 +9,11 @@ from .._core.types import Vector
 from .domain import enter
 from .oracle import Oracle
 
+# Strides grow by this factor, up to this many units, beyond which a unit is lost in rounding.
+_GROWTH, _LONGEST = 4, 1e16
+# A coordinate with this share of the direction's largest is there by rounding.
+_NOISE = 1e-9
+
 
 def bisection(oracle: Oracle, start: Vector) -> Steps:
     """Stride out until the slope changes sign, then halve the interval."""
@@ -18,7 +23,7 @@ def bisection(oracle: Oracle, start: Vector) -> Steps:
         return
     origin, direction = here.point, space.basis()[:, 0] * oracle.model.unit
     direction *= np.sign(direction[np.argmax(np.abs(direction))])
-    rising = direction > 1e-9 * direction.max()
+    rising = direction > _NOISE * direction.max()
     edge = float(((space.lower - origin)[rising] / direction[rising]).max())
     low, high, at, stride = -math.inf, math.inf, 0.0, 1.0
     while (slope := float(here.gradient @ direction)) != 0:
@@ -26,8 +31,8 @@ def bisection(oracle: Oracle, start: Vector) -> Steps:
         if math.isfinite(high - low):
             at = (low + high) / 2
         else:
-            at, stride = max(at - math.copysign(stride, slope), edge), 4 * stride
-        if not low < at < high or stride > 1e16:
+            at, stride = max(at - math.copysign(stride, slope), edge), _GROWTH * stride
+        if not low < at < high or stride > _LONGEST:
             return
         here = oracle.evaluate(space.project(origin + at * direction))
         yield {"width": high - low}

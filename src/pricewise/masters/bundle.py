@@ -10,8 +10,21 @@ import numpy as np
 
 from .._core.driver import Steps
 from .._core.types import Vector
-from .domain import Approach, enter
-from .oracle import Oracle
+from .domain import Approach, current, enter
+from .oracle import Evaluation, Oracle
+
+# A step aims to gain this share of the gap, or without one the next share of the pieces' size.
+_AIM, _LEAST_AIM = 0.1, 1e-7
+# To reach that aim it is lengthened by this factor, so many times a round, and up to this length.
+_LENGTHEN, _LENGTHENINGS, _LONGEST = 4, 12, 1e10
+# An expected gain below this share of the pieces' size is rounding error.
+_NOISE = 1e-12
+# A step beyond this multiple of what restrains the point would take many null steps to bring back.
+_SLACK, _MOST_CUT = 300, 1e-3
+# Shares of the expected gain: enough for a serious step, for a longer one, and a loss that shortens it.
+_SERIOUS, _GOOD, _BAD = 0.01, 0.5, -3
+# The step grows and shrinks by at most these factors. It shrinks in any case after this many losses.
+_GROWTH, _SHRINKAGE, _LOSSES = 20, 5, 3
 
 
 def bundle(oracle: Oracle, start: Vector) -> Steps:
@@ -19,44 +32,52 @@ def bundle(oracle: Oracle, start: Vector) -> Steps:
     best = yield from enter(oracle, start)
     if best is None:
         return
-    model, space = oracle.model, oracle.space
-    step = 1 / (
-        float(np.abs(space.tangent(best.gradient) * model.unit).max(initial=0.0)) / model.scale or 1.0
-    )
-    setbacks, approach = 0, Approach(oracle)
+    step, approach = _Step(oracle, best), Approach(oracle)
     while not approach.hopeless:
-        # An inexact piece may have seemed lower than later cuts show it to be.
-        best = best._replace(value=max(best.value, model.value_at(best.point)))
-        gap, size = best.value - oracle.floor(), model.scale * space.pieces
-        enough = 0.1 * gap if math.isfinite(gap) else 1e-7 * size
-        for _ in range(12):
-            point = model.proximal(best.point, step)
-            if point is None:
-                return
-            expected = best.value - model.value_at(point)
-            if expected >= enough or step > 1e10:
-                break
-            step *= 4
-        assert point is not None
-        if expected <= 1e-12 * size:
+        best = current(oracle, best)
+        if (proposal := step.propose(best)) is None:
             return
-        # A step far beyond what restrains the point would take many setbacks to bring back.
-        step = min(
-            step,
-            max(
-                float(np.square((point - best.point) / model.unit).sum()) * 300 * model.scale / expected,
-                1e-3 * step,
-            ),
-        )
+        point, expected = proposal
         trial = oracle.evaluate(approach.towards(best.point, point))
-        yield {"step": step}
-        ratio = (best.value - trial.value) / expected
+        yield {"step": step.length}
         approach.saw(trial)
-        if ratio > 0.01:
-            best, setbacks = trial, 0
-            if ratio > 0.5:
-                step /= max(1 - ratio, 0.05)
-        elif trial.finite and ratio < 0:
-            setbacks += 1
-            if ratio < -3 or setbacks >= 3:
-                step, setbacks = step / min(1 - ratio, 5), 0
+        if step.is_serious((best.value - trial.value) / expected):
+            best = trial
+
+
+class _Step:
+    """The proximal parameter: the longer, the less the distance counts."""
+
+    def __init__(self, oracle: Oracle, first: Evaluation) -> None:
+        self._oracle, self._losses = oracle, 0
+        slope = np.abs(oracle.space.tangent(first.gradient) * oracle.model.unit).max(initial=0.0)
+        self.length = oracle.model.scale / float(slope) if slope else 1.0
+
+    def propose(self, best: Evaluation) -> tuple[Vector, float] | None:
+        """A point, and the gain that the model expects there; None if it expects none."""
+        model = self._oracle.model
+        gap, size = best.value - self._oracle.floor(), model.scale * model.space.pieces
+        aim = _AIM * gap if math.isfinite(gap) else _LEAST_AIM * size
+        for _ in range(_LENGTHENINGS):
+            if (point := model.proximal(best.point, self.length)) is None:
+                return None
+            expected = best.value - model.value_at(point)
+            if expected >= aim or self.length > _LONGEST:
+                break
+            self.length *= _LENGTHEN
+        if point is None or expected <= _NOISE * size:
+            return None
+        restraining = float(np.square((point - best.point) / model.unit).sum()) * model.scale / expected
+        self.length = min(self.length, max(_SLACK * restraining, _MOST_CUT * self.length))
+        return point, expected
+
+    def is_serious(self, ratio: float) -> bool:
+        """Whether this share of the expected gain moves the centre. The length follows it."""
+        if ratio > _SERIOUS:
+            self._losses = 0
+            self.length /= max(1 - ratio, 1 / _GROWTH) if ratio > _GOOD else 1
+        elif -math.inf < ratio < 0:
+            self._losses += 1
+            if ratio < _BAD or self._losses >= _LOSSES:
+                self.length, self._losses = self.length / min(1 - ratio, _SHRINKAGE), 0
+        return ratio > _SERIOUS

@@ -2,20 +2,31 @@
 
 import math
 from collections.abc import Generator, Mapping
-from functools import cached_property
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 import scipy.sparse as sp
 
 from .._core.driver import Steps
-from .._core.types import Mask, Vector
-from ..cuts.space import Space
+from .._core.types import Vector
+from ..cuts.curvature import QuadraticModel
 from .domain import enter
 from .oracle import Evaluation, Oracle
 
-# Up to this size a dense factorisation beats a sparse one.
-_DENSE = 150
+# The damping starts here and stays within this factor of 1. A failed search multiplies it by the third.
+_DAMPING, _RANGE, _AFTER_FAILURE = 0.1, 1e12, 100
+# A full step that gains this share of its slope lowers the damping by the first factor, others by the second.
+_STRAIGHT, _MUCH_LESS, _LESS = 0.7, 0.1, 0.5
+# A run of steps this short means a kink, which no quadratic can follow. A failed search counts as several.
+_SHORT, _SHORT_RUN, _FAILURE = 0.3, 6, 3
+# So many steps that neither gain this share of the pieces' size nor cut the gradient to this are idle.
+_IDLE, _GAIN, _FALL = 5, 1e-10, 0.7
+# The line search: its trials, Armijo's share, and the range by which a trial is cut back.
+_TRIALS, _ARMIJO, _LEAST_BACK, _MOST_BACK = 8, 1e-4, 0.05, 0.5
+# A trial outside the domain is cut back by a little more than half, lest the next land on its edge.
+_OUTSIDE = 0.4
+# Values that differ by this share of their terms differ by rounding alone.
+_NOISE = 1e-13
 
 
 class Curvature(Protocol):
@@ -35,40 +46,58 @@ def descend(oracle: Oracle, start: Vector, curvature: Curvature) -> Steps:
     best = yield from enter(oracle, start, curvature.measured)
     if best is None:
         return
-    space, model = oracle.space, oracle.model
-    system = _System(space)
-    damping, least, idle, jammed = 0.1, math.inf, 0, 0
-    # A run of short steps means a kink, which no quadratic can follow.
-    while idle < 5 and jammed < 6:
-        unit, scale = model.unit, model.scale
-        gradient = space.tangent(best.gradient) * unit / scale
-        free = (best.point > space.lower) | (gradient < 0)
-        norm = float(np.abs(gradient[free]).max(initial=0.0))
-        if norm == 0:
-            return
-        hessian = system.hessian(curvature.at(best), unit / math.sqrt(scale), damping * norm)
-        move = (
-            None
-            if model.has_feasibility_cuts()
-            else system.step(hessian, gradient, (space.lower - best.point) / unit, free)
-        )
-        if move is None:
-            target = model.quadratic_step(best.point, sp.csr_array(hessian), gradient)
-        else:
-            target = space.project(best.point + move * unit)
+    system, damping = QuadraticModel(oracle.space), _Damping()
+    while not damping.stalled:
+        target, norm = _target(oracle, system, best, curvature.at(best), damping.factor)
         if target is None or not (slope := float(best.gradient @ (target - best.point))) < 0:
             return
         found = yield from _search(oracle, best, target, slope, curvature)
         if found is None:
-            damping, jammed = damping * 100, jammed + 3
+            damping.failed()
             continue
         trial, length = found
-        jammed = max(jammed - 1, 0) if length == 1 else jammed + (length < 0.3)
         gain = best.value - trial.value
-        damping *= 1 / length if length < 1 else 0.1 if gain > -0.7 * slope else 0.5
-        damping = min(max(damping, 1e-12), 1e12)
-        idle = 0 if gain > 1e-10 * scale * space.pieces or norm < 0.7 * least else idle + 1
-        best, least = trial, min(least, norm)
+        damping.stepped(length, gain / -slope, gain / (oracle.model.scale * oracle.space.pieces), norm)
+        best = trial
+
+
+def _target(
+    oracle: Oracle, system: QuadraticModel, here: Evaluation, pieces: list[Vector], damping: float
+) -> tuple[Vector | None, float]:
+    """The minimiser of the damped quadratic model, and the size of the gradient."""
+    space, model = oracle.space, oracle.model
+    gradient = space.tangent(here.gradient) * model.unit / model.scale
+    free = (here.point > space.lower) | (gradient < 0)
+    if (norm := float(np.abs(gradient[free]).max(initial=0.0))) == 0:
+        return None, norm
+    hessian = system.hessian(pieces, model.unit / math.sqrt(model.scale), damping * norm)
+    if not model.has_feasibility_cuts():
+        move = system.step(hessian, gradient, (space.lower - here.point) / model.unit, free)
+        if move is not None:
+            return space.project(here.point + move * model.unit), norm
+    return model.quadratic_step(here.point, sp.csr_array(hessian), gradient), norm
+
+
+class _Damping:
+    """Follows how the steps go, and sees when they go nowhere."""
+
+    def __init__(self) -> None:
+        self.factor, self._least_norm, self._idle, self._short = _DAMPING, math.inf, 0, 0
+
+    @property
+    def stalled(self) -> bool:
+        return self._idle >= _IDLE or self._short >= _SHORT_RUN
+
+    def failed(self) -> None:
+        self.factor, self._short = self.factor * _AFTER_FAILURE, self._short + _FAILURE
+
+    def stepped(self, length: float, share: float, gain: float, norm: float) -> None:
+        """A step gained this `share` of its slope and `gain` of the pieces' size, from this gradient."""
+        self._short = max(self._short - 1, 0) if length == 1 else self._short + (length < _SHORT)
+        self.factor *= 1 / length if length < 1 else _MUCH_LESS if share > _STRAIGHT else _LESS
+        self.factor = min(max(self.factor, 1 / _RANGE), _RANGE)
+        self._idle = 0 if gain > _GAIN or norm < _FALL * self._least_norm else self._idle + 1
+        self._least_norm = min(self._least_norm, norm)
 
 
 def _search(
@@ -76,80 +105,19 @@ def _search(
 ) -> Generator[Mapping[str, float], None, tuple[Evaluation, float] | None]:
     """A better point on the way to `target`, and how far along it lies."""
     move, length = target - best.point, 1.0
-    for _ in range(8):
+    for _ in range(_TRIALS):
         point = target if length == 1 else oracle.space.project(best.point + length * move)
         trial = oracle.evaluate(point, curvature.measured)
         yield {"step": length}
         if not trial.finite:
-            length *= 0.4
+            length *= _OUTSIDE
             continue
         curvature.learn(best, trial)
         rise, far_slope = trial.value - best.value, float(trial.gradient @ move)
-        noise = 1e-13 * float(np.abs(best.values).sum())
+        noise = _NOISE * float(np.abs(best.values).sum())
         # Near the optimum the values differ by rounding alone, but the slopes can still be trusted.
-        if rise <= 1e-4 * length * slope or (rise <= noise and far_slope <= -0.5 * slope):
+        if rise <= _ARMIJO * length * slope or (rise <= noise and far_slope <= -slope / 2):
             return trial, length
         parabola = -slope * length / (2 * (rise - slope * length))
-        length *= min(max(parabola, 0.05), 0.5)
+        length *= min(max(parabola, _LEAST_BACK), _MOST_BACK)
     return None
-
-
-class _System:
-    """Assembles the pieces' Hessians, and minimises the quadratic over the space."""
-
-    def __init__(self, space: Space) -> None:
-        self._space = space
-        counts = np.diff(space.starts)
-        self._dense = space.size <= _DENSE or int(counts @ counts) > space.size**2 // 4
-
-    @cached_property
-    def _places(self) -> Any:
-        """Where each entry of each piece's Hessian lies in the flattened whole."""
-        space = self._space
-        counts = np.diff(space.starts)[space.owner]
-        rows = np.repeat(np.arange(len(counts)), counts)
-        columns = (
-            space.starts[space.owner[rows]]
-            + np.arange(len(rows))
-            - np.repeat(np.cumsum(counts) - counts, counts)
-        )
-        return space.index[rows] * space.size + space.index[columns]
-
-    def hessian(self, pieces: list[Vector], unit: Vector, damping: float) -> Any:
-        n, entries = self._space.size, np.concatenate(pieces, axis=None)
-        if self._dense:
-            whole = np.bincount(self._places, entries, n * n).reshape(n, n) * np.outer(unit, unit)
-            return whole + (damping + 1e-14 * whole.diagonal().max()) * np.eye(n)
-        rows, columns = np.divmod(self._places, n)
-        matrix = sp.csr_array((entries * unit[rows] * unit[columns], (rows, columns)), shape=(n, n))
-        return matrix + (damping + 1e-14 * matrix.diagonal().max()) * sp.eye_array(n, format="csr")
-
-    def step(self, hessian: Any, gradient: Vector, lower: Vector, free: Mask) -> Vector | None:
-        """The primal-dual active-set method (Hintermüller, Ito and Kunisch, 2002); None if it cycles."""
-        for _ in range(20):
-            move = np.where(free, 0.0, lower)
-            try:
-                move[free] = self._solve(hessian, -(gradient + hessian @ move), free)
-            except (np.linalg.LinAlgError, RuntimeError):
-                return None
-            freed = np.where(free, move >= lower, gradient + hessian @ move < 0)
-            if np.array_equal(freed, free):
-                return move
-            free = freed
-        return None
-
-    def _solve(self, hessian: Any, right: Vector, free: Mask) -> Vector:
-        from scipy.sparse.linalg import splu
-
-        space, count = self._space, int(free.sum())
-        inner, right = hessian[free][:, free], right[free]
-        if not space.degree.any():
-            return np.linalg.solve(inner, right) if self._dense else splu(sp.csc_array(inner)).solve(right)
-        sums = space.sums[space.degree > 0][:, free] * float(inner.diagonal().mean())
-        right = np.r_[right, np.zeros(sums.shape[0])]
-        if self._dense:
-            sums = sums.toarray()
-            return np.linalg.solve(np.block([[inner, sums.T], [sums, np.zeros((len(sums),) * 2)]]), right)[
-                :count
-            ]
-        return splu(sp.block_array([[inner, sums.T], [sums, None]], format="csc")).solve(right)[:count]

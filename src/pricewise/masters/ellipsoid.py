@@ -11,6 +11,11 @@ from .bisection import bisection
 from .domain import enter
 from .oracle import Evaluation, Oracle
 
+# The first ball reaches this many units along every coordinate; each next is larger, up to a limit.
+_REACH, _GROWTH, _LARGEST = 4, 10, 1e12
+# A ball is spent when the ellipsoid is this share of it, and too small when the best point is this far out.
+_SPENT, _RIM = 1e-12, 0.7
+
 
 def ellipsoid(oracle: Oracle, start: Vector) -> Steps:
     """Search a ball around the best point, and then a larger one, until there is a proof."""
@@ -18,10 +23,10 @@ def ellipsoid(oracle: Oracle, start: Vector) -> Steps:
         yield from bisection(oracle, start)
         return
     best = yield from enter(oracle, start)
-    radius = 4 * math.sqrt(oracle.space.freedom)
-    while best is not None and radius < 1e12:
+    radius = _REACH * math.sqrt(oracle.space.freedom)
+    while best is not None and radius < _LARGEST:
         best = yield from _search(oracle, best, radius)
-        radius *= 10
+        radius *= _GROWTH
 
 
 def _search(
@@ -35,7 +40,7 @@ def _search(
     while True:
         image = normal @ axes
         width = float(np.linalg.norm(image))
-        if not depth < width or np.abs(axes / unit[:, None]).max() < 1e-12 * radius:
+        if not depth < width or np.abs(axes / unit[:, None]).max() < _SPENT * radius:
             return best
         image /= width
         share, reach = depth / width, axes @ image
@@ -50,7 +55,7 @@ def _search(
         here = oracle.evaluate(space.project(centre))
         yield {"width": width}
         best = here if here.value < best.value else best
-        if np.linalg.norm((best.point - origin) / unit) > 0.7 * radius:
+        if np.linalg.norm((best.point - origin) / unit) > _RIM * radius:
             return best
         normal = here.gradient
         depth = here.value - best.value if here.finite else max(float(here.values[~here.inside].sum()), 0.0)

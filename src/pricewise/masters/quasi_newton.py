@@ -10,6 +10,11 @@ from .._core.types import Vector
 from .descent import descend
 from .oracle import Evaluation, Oracle
 
+# Powell's damping keeps this share of a matrix's curvature along a move, so that it stays definite.
+_KEPT = 0.2
+# Curvature that differs from the matrix's by this factor is a flat stretch or a kink, and teaches nothing.
+_UNLIKE = 1e8
+
 
 class _Secants:
     measured = False
@@ -37,15 +42,14 @@ class _Secants:
             expected, seen = float(move @ matrix @ move), float(move @ change)
             if expected <= 0:
                 continue
-            if self._guessed[i] and seen > 1e-8 * expected:
+            if self._guessed[i] and seen > expected / _UNLIKE:
                 matrix *= seen / expected
                 self._guessed[i], expected = False, seen
             image = matrix @ move
-            if seen < 0.2 * expected:
-                # Powell's damping keeps the matrix definite where the piece is flat.
-                share = 0.8 * expected / (expected - seen)
-                change, seen = share * change + (1 - share) * image, 0.2 * expected
-            if change @ (change / matrix.diagonal()) < 1e8 * seen:
+            if seen < _KEPT * expected:
+                share = (1 - _KEPT) * expected / (expected - seen)
+                change, seen = share * change + (1 - share) * image, _KEPT * expected
+            if change @ (change / matrix.diagonal()) < _UNLIKE * seen:
                 matrix += np.outer(change, change / seen) - np.outer(image, image / expected)
 
 

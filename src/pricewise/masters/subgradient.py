@@ -9,6 +9,9 @@ from .._core.driver import Steps
 from .._core.types import Vector
 from ..steps import _Iterate, _Rule
 
+# A move of this share of the point's size is short enough to meet only the constraints that bind.
+_PROBE = 1e-6
+
 
 class FirstOrderOracle(Protocol):
     """A convex function to minimise. The oracle shows what it finds on the way to the judge."""
@@ -53,7 +56,7 @@ def _usable_norm(oracle: FirstOrderOracle, point: Vector, slope: Vector, scale: 
     norm = _norm(slope)
     if norm == 0:
         return 0.0
-    probe = 1e-6 * max(_norm(point), scale) / norm
+    probe = _PROBE * max(_norm(point), scale) / norm
     return _norm(oracle.project(point - probe * slope) - point) / probe
 
 
