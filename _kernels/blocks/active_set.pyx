@@ -241,7 +241,8 @@ cdef class Pivots:
         self.basis, self.triangle, self.work = np.eye(n), np.zeros((n, n)), np.zeros((10, n))
         self.active = np.zeros(n, np.int64)
         self.s.n, self.s.m, self.s.k = n, len(bounded), 0
-        self.s.basis, self.s.triangle, self.s.active = &self.basis[0, 0], &self.triangle[0, 0], &self.active[0]
+        self.s.basis, self.s.triangle = &self.basis[0, 0], &self.triangle[0, 0]
+        self.s.active = &self.active[0]
         self.s.v, self.s.c, self.s.weight = &self.work[0, 0], &self.work[1, 0], &self.work[2, 0]
         self.s.d, self.s.r, self.s.z = &self.work[3, 0], &self.work[4, 0], &self.work[5, 0]
 
@@ -259,7 +260,7 @@ cdef class Pivots:
 
     def solve(self, const double[::1] q, const double[::1] low, const double[::1] high, double[::1] x,
               double[::1] multipliers):
-        """0 if there is a point to check, 1 infeasible, 2 unbounded and 3 given up. An end that was finite stays finite."""
+        """0 for a point to check, 1 infeasible, 2 unbounded, 3 given up. A finite end must stay finite."""
         cdef int status
         with nogil:
             status = self._solve(q, low, high, x, multipliers, 0, 0)
@@ -282,6 +283,14 @@ cdef class Pivots:
         cdef int status = self._descend() if self.singular else self._pivot()
         for j in range(n):
             add(&x[first], s.v[j], &self.to_v[j, 0], n)
+        # A variable that rounding leaves just off its bound may have a penalty that magnifies that.
+        cdef double noise = NOISE * sqrt(dot(s.v, s.v, n))
+        for i in range(s.m - m):
+            j = first + self.bounded[i]
+            if x[j] - self.lb[i] <= noise * self.lengths[m + i]:
+                x[j] = self.lb[i]
+            elif self.ub[i] - x[j] <= noise * self.lengths[m + i]:
+                x[j] = self.ub[i]
         for i in range(m):
             multipliers[first_row + i] = 0
         for j in range(s.k):
@@ -297,7 +306,7 @@ cdef class Pivots:
 
     cdef int _descend(self) noexcept nogil:
         cdef State *s = &self.s
-        cdef Py_ssize_t j, turn, n = s.n
+        cdef Py_ssize_t j, n = s.n
         cdef double *centre = &self.work[7, 0]
         cdef double *step = &self.work[8, 0]
         cdef double *pull = &self.work[9, 0]
@@ -306,7 +315,7 @@ cdef class Pivots:
         # Starting from the last answer would let it wander along flat directions.
         for j in range(n):
             centre[j] = 0
-        for turn in range(PROXIMAL_STEPS):
+        for _ in range(PROXIMAL_STEPS):
             for j in range(n):
                 self.work[1, j] = self.work[6, j] - dot(&self.proximal[j, 0], centre, n)
             status = self._pivot()

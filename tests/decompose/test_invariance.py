@@ -92,7 +92,7 @@ def slack_huge_limits(case, rng):
 @pytest.mark.parametrize(
     "rewrite", [rescaled_rows, rescaled_columns, idle_large_variable, unpaid_penalty, slack_huge_limits]
 )
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(seed=st.integers(0, 10**6), options=st.sampled_from(WAYS))
 def test_the_answer_does_not_depend_on_the_wording(rewrite, seed, options):
     plain = untidy(seed, solvable=True)

@@ -57,14 +57,17 @@ class DualSide(Side):
         terms = np.abs(port_prices) @ np.abs(answers.ports) + np.abs(space.linear) @ np.abs(prices)
         bound = float(bounds.sum() - space.linear @ prices - sys.float_info.epsilon * terms)
         if bound > judge.bound or here is self.best or not self.units.known:
-            self._measure(answers, np.abs(answers.costs) + np.abs(paid))
+            self._measure(answers, np.abs(answers.costs) + np.abs(paid), abs(space.linear @ prices))
         if here.finite:
             judge.see_bound(bound, prices, "dual_value")
             self.see(answers)
         return here
 
-    def _measure(self, answers: Answers, sizes: Vector) -> None:
-        """Take the units from a round. A ray counts at the length that costs as much as a reply."""
+    def _measure(self, answers: Answers, sizes: Vector, worth: float) -> None:
+        """Take the units from a round, in which the limits have this `worth`.
+
+        A ray counts at the length that costs as much as a reply.
+        """
         replied, y = answers.replied, answers.public
         if not replied.all():
             usual, ray = sizes[replied].max(initial=0.0), sizes[~replied].max()
@@ -72,7 +75,11 @@ class DualSide(Side):
             lengths = np.where(replied, 1.0, length)
             y, sizes = y * np.repeat(lengths, np.diff(self.coupling.offsets)), sizes * lengths
         # Replies that prove no bound may be far from the rest, so the first that do set the units anew.
-        self.calibrate(port_units(self.coupling, y), sizes, anew=self.judge.bound == -math.inf)
+        self.calibrate(
+            port_units(self.coupling, y),
+            np.maximum(sizes, worth / len(sizes)),
+            anew=self.judge.bound == -math.inf,
+        )
 
     def learn(self, answers: Answers) -> None:
         """Any point of a subsystem is a cut, and any ray a feasibility cut, whatever it was asked."""

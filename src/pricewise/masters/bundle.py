@@ -25,6 +25,8 @@ _SLACK, _MOST_CUT = 300, 1e-3
 _SERIOUS, _GOOD, _BAD = 0.01, 0.5, -3
 # The step grows and shrinks by at most these factors. It shrinks in any case after this many losses.
 _GROWTH, _SHRINKAGE, _LOSSES = 20, 5, 3
+# Inexact pieces may leave a gain that no cut removes. The same point this many times shows that.
+_REPEATS = 2
 
 
 def bundle(oracle: Oracle, start: Vector) -> Steps:
@@ -32,12 +34,13 @@ def bundle(oracle: Oracle, start: Vector) -> Steps:
     best = yield from enter(oracle, start)
     if best is None:
         return
-    step, approach = _Step(oracle, best), Approach(oracle)
-    while not approach.hopeless:
+    step, approach, trial, repeats = _Step(oracle, best), Approach(oracle), best, 0
+    while not approach.hopeless and repeats < _REPEATS:
         best = current(oracle, best)
         if (proposal := step.propose(best)) is None:
             return
         point, expected = proposal
+        repeats = repeats + 1 if np.array_equal(point, trial.point) else 0
         trial = oracle.evaluate(approach.towards(best.point, point))
         yield {"step": step.length}
         approach.saw(trial)
