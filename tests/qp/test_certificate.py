@@ -111,7 +111,7 @@ def test_the_scaled_program_does_not_depend_on_the_units(seed):
     r, c = (10.0 ** rng.integers(-7, 8, size) for size in (4, 5))
     problem = program(r[:, None] * rows * c, r * high, r * high, np.zeros(5), np.full(5, INF))
     scaled = equilibrate(problem, huge_ends=False).program
-    assert 0.1 < min(scaled.rows.data.min(), scaled.high.min()) and scaled.high.max() < 10
+    assert min(scaled.rows.data.min(), scaled.high.min()) > 0.1 and scaled.high.max() < 10
 
 
 @pytest.mark.parametrize(

@@ -111,7 +111,7 @@ class Coupling:
             starts=self.starts,
         )
 
-    def per_port(self, vector: Vector) -> list[Vector]:
+    def per_port(self, vector: Any) -> list[Any]:
         """A vector over the ports, split by subsystem."""
         return [vector[a:b] for a, b in zip(self.starts[:-1].tolist(), self.starts[1:].tolist(), strict=True)]
 

@@ -57,7 +57,7 @@ class DualSide(Side):
         terms = np.abs(port_prices) @ np.abs(answers.ports) + np.abs(space.linear) @ np.abs(prices)
         bound = float(bounds.sum() - space.linear @ prices - sys.float_info.epsilon * terms)
         if bound > judge.bound or here is self.best or not self.units.known:
-            self._measure(answers, np.abs(answers.costs) + np.abs(paid), abs(space.linear @ prices))
+            self._measure(answers, np.abs(answers.costs) + np.abs(paid), abs(float(space.linear @ prices)))
         if here.finite:
             judge.see_bound(bound, prices, "dual_value")
             self.see(answers)

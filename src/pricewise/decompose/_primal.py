@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._core.types import Vector
+from .._core.types import Mask, Vector
 from ..masters.oracle import Evaluation
 from ..qp.certificate import COUPLING_ROWS, SLOPES
 from ._batch import Answers
@@ -75,7 +75,7 @@ class PrimalSide(Side):
         """A subsystem's least priced cost is a cut too."""
         self._add(bounds, port_prices, np.zeros(len(bounds), bool))
 
-    def _add(self, constants: Vector, port_prices: Vector, feasibility: Vector) -> None:
+    def _add(self, constants: Vector, port_prices: Vector, feasibility: Mask) -> None:
         starts = self.space.starts
         self.model.add(
             constants, -port_prices, feasibility, lambda i: port_prices[starts[i] : starts[i + 1]].copy()

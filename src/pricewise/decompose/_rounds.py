@@ -99,7 +99,7 @@ class Rounds:
         public = public.copy()
         public[coupling.pinned] = np.where(apart, 0.0, averages)
         broken[count:] = False
-        public[coupling.public_prices(1.0 * broken[coupling.dual.index])[1] > 0] = 0
+        public[coupling.public_prices(broken[coupling.dual.index].astype(np.float64))[1] > 0] = 0
         return public
 
     def costed(self, point: Point) -> Point | None:

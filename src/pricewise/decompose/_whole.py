@@ -3,6 +3,7 @@
 Its rows are the blocks', then the resources, then one for each pin; its last variables are the nets' values.
 """
 
+import copy
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -27,7 +28,9 @@ class Whole:
     """Turns flat vectors into what they prove. It changes none of its arguments."""
 
     def __init__(self, packed: Packed, coupling: Coupling, subsystems: Sequence[Any]) -> None:
-        self._packed, self._coupling, self._subsystems = packed, coupling, subsystems
+        self._packed, self._coupling = packed, coupling
+        hiding = np.flatnonzero(packed.shown < np.diff(packed.starts)).tolist()
+        self._hiding = [(i, copy.copy(subsystems[i])) for i in hiding]  # copies, since solves may overlap
         self._rows, nets = len(packed.low), len(coupling.net_numbers)
         width, free, level = len(packed.q) + nets, np.full(nets, math.inf), np.zeros(len(coupling.pinned))
         low = np.concatenate([packed.low, np.where(coupling.equal, coupling.limit, -math.inf), level])
@@ -78,8 +81,8 @@ class Whole:
         costs, scales = self._conditions.objectives(packed.starts, question.q, question.q_terms, x)
         costs, scales = costs + packed.constants, scales + np.abs(packed.constants)
         # Hidden variables only bound a cost, so the few subsystems that have them are asked what it is.
-        for i in np.flatnonzero(packed.shown < np.diff(packed.starts)).tolist() if feasible else ():
-            reply = self._subsystems[i]._reply(x[packed.starts[i] : packed.starts[i + 1]])
+        for i, subsystem in self._hiding if feasible else ():
+            reply = subsystem._reply(x[packed.starts[i] : packed.starts[i + 1]])
             costs[i], scales[i] = reply.cost, reply.scale
         point = Point(Split(x, packed.starts, packed.shown), x[packed.public], costs, scales, owed)
         return point, feasible, bound + float(packed.constants.sum()), multipliers[self._rows :].copy()

@@ -18,7 +18,7 @@ _EDGE = 1e-9
 def enter(
     oracle: Oracle, start: Vector, curvature: bool = False
 ) -> Generator[Mapping[str, float], None, Evaluation | None]:
-    """Evaluate from `start`, moving inside the feasibility cuts found so far, until a point is in the domain."""
+    """Evaluate from `start`, moving inside the feasibility cuts, until a point is in the domain."""
     point: Vector | None = start
     while point is not None:
         here = oracle.evaluate(point, curvature)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.types import Vector
+from .._core.types import Mask, Vector
 from .active_set import ActiveSet, Factors
 from .certificate import COUPLING_ROWS, Certificate, Checked, tolerances
 from .highs import Highs
@@ -133,7 +133,7 @@ class Attempts:
         program, costs = self.scaling.program, asked.q * self.scaling.columns
         low, high = self.scaling.ends(asked.low, asked.high)
         for _ in range(_TRIES):
-            capped, over = costs, False
+            capped, over = costs, np.zeros(len(costs), bool)
             if self._cap < math.inf:
                 over = (np.abs(costs) > self._cap) & np.isfinite(np.where(costs > 0, program.lb, program.ub))
                 capped = np.where(over, np.copysign(self._cap, costs), costs)
@@ -141,7 +141,7 @@ class Attempts:
             found = self._solver(kind, low, high).solve(capped, low, high, scale)
             if isinstance(found, str):
                 yield found
-                cap = self._cap * _CAP if np.any(over) else self._cap
+                cap = self._cap * _CAP if over.any() else self._cap
             else:
                 yield self.check(meant, *self.scaling.unscaled(*found))
                 cap = self._next_cap(costs, found[0], over, scale)
@@ -149,7 +149,7 @@ class Attempts:
                 return
             self._cap = cap
 
-    def _next_cap(self, costs: Vector, x: Vector, over: Any, scale: float) -> float:
+    def _next_cap(self, costs: Vector, x: Vector, over: Mask, scale: float) -> float:
         program = self.scaling.program
         paid = np.where(costs > 0, x - program.lb, program.ub - x) > _AT_BOUND
         if (paid & over).any():

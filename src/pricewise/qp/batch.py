@@ -17,8 +17,8 @@ class Stacked:
         self.starts = _starts([len(each.lb) for each in programs])
         self.row_starts = _starts([len(each.low) for each in programs])
         P = diagonal([each.P or zeros(len(each.lb), len(each.lb)) for each in programs])
-        ends = map(np.concatenate, zip(*(each.ends for each in programs), strict=True))
-        self.program = Program(P, diagonal([each.rows for each in programs]), *ends)
+        low, high, lb, ub = map(np.concatenate, zip(*(each.ends for each in programs), strict=True))
+        self.program = Program(P, diagonal([each.rows for each in programs]), low, high, lb, ub)
         self.moving = np.concatenate([np.arange(len(each.low))[::-1] < each.moving for each in programs])
         self._certificate = Certificate(self.program, np.concatenate(list(map(tolerances, programs))))
 
@@ -42,7 +42,7 @@ class Pivoting:
         self.stacked, self._scalings = stacked, [each.scaling for each in attempts]
         parts = np.split(q, stacked.starts[1:-1])
         self._factors = [each.factors(own) for each, own in zip(attempts, parts, strict=True)]
-        self._pivots = [each and each.pivots for each in self._factors]
+        self._pivots = [each.pivots if each else None for each in self._factors]
         self._columns = np.concatenate([each.scaling.columns for each in attempts])
         self._rows = np.concatenate([each.scaling.rows for each in attempts])
         self._low = np.concatenate([each.program.low for each in attempts])

@@ -74,7 +74,7 @@ class Program:
         """P's diagonal."""
         if self.P is None:
             return np.zeros(len(self.lb))
-        return np.bincount(self.P.indices, self.P.data * (row_of(self.P) == self.P.indices), len(self.lb))
+        return sums(self.P.indices, self.P.data * (row_of(self.P) == self.P.indices), len(self.lb))
 
     @property
     def is_dense(self) -> bool:
@@ -140,10 +140,15 @@ def scaled(matrix: Rows, rows: Vector, columns: Vector) -> Rows:
     return matrix._replace(data=matrix.data * rows[row_of(matrix)] * columns[matrix.indices])
 
 
+def sums(groups: Indices, values: Vector, count: int) -> Vector:
+    """The sum of the values in each of `count` groups."""
+    return np.asarray(np.bincount(groups, values, count), np.float64)
+
+
 def times(matrix: Rows, x: Vector) -> tuple[Vector, Vector]:
     """``matrix @ x``, and the sum of the magnitudes of each row's terms."""
     terms, rows = matrix.data * x[matrix.indices], row_of(matrix)
-    return np.bincount(rows, terms, matrix.shape[0]), np.bincount(rows, np.abs(terms), matrix.shape[0])
+    return sums(rows, terms, matrix.shape[0]), sums(rows, np.abs(terms), matrix.shape[0])
 
 
 def largest(matrix: Any) -> Vector:
