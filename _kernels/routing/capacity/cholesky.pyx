@@ -5,13 +5,18 @@ pivots go. Elimination stops where a dense code would be faster, and leaves that
 """
 
 cimport cython
+from libc.math cimport sqrt
 from libc.stdint cimport int32_t, int64_t
 from libc.stdlib cimport calloc, free, realloc
 
 import numpy as np
 
 cdef double LEAST_PIVOT = 1e-14  # of a unit diagonal
-cdef double SPARSE_COST = 100  # dense operations that take as long as one sparse entry
+cdef double SPARSE_COST = 300  # dense operations that take as long as one sparse entry
+
+ctypedef fused real:
+    float
+    double
 
 cdef struct Row:
     int32_t* at
@@ -34,15 +39,19 @@ cdef bint reserve(Row* row, Py_ssize_t more) noexcept nogil:
 
 @cython.final
 cdef class SparseCholesky:
-    """Of a matrix with a unit diagonal, whose other entries are those of `by_row` times `terms`."""
+    """Of a matrix with a unit diagonal, whose other entries are those of `by_row` times `terms`.
+
+    An entry that elimination leaves below `drop`, relative to its two diagonals, is dropped.
+    """
 
     cdef Row* rows
     cdef Py_ssize_t size, done, least
-    cdef double[::1] pivot
+    cdef double[::1] pivot, root
+    cdef double drop
     # `order` has the eliminated rows first. The others are in a doubly linked list for each degree.
     cdef int32_t[::1] order, place, head, after, before
 
-    def __init__(self, by_row, terms):
+    def __init__(self, by_row, terms, double drop):
         cdef const int64_t[::1] starts = by_row.starts_array, term_starts = terms.starts_array
         cdef const int32_t[::1] which = by_row.columns_array, term_rows = terms.columns_array
         cdef const double[::1] own = by_row.shares_array, term_values = terms.shares_array
@@ -51,7 +60,8 @@ cdef class SparseCholesky:
         self.rows = <Row*>calloc(self.size + 1, sizeof(Row))
         if self.rows == NULL:
             raise MemoryError
-        self.pivot = np.full(self.size, 1 + LEAST_PIVOT)
+        self.pivot, self.root = np.full((2, self.size), 1 + LEAST_PIVOT)
+        self.drop = drop
         self.order, self.place, self.head, self.after, self.before = np.full((5, self.size + 1), -1, np.int32)
         for i in range(self.size):
             for k in range(starts[i], starts[i + 1]):
@@ -120,27 +130,51 @@ cdef class SparseCholesky:
         return work > 0
 
     cdef bint take(self, Py_ssize_t k) noexcept nogil:
+        """Eliminate row k, and leave in it its column of the factor."""
         cdef Row* row = &self.rows[k]
-        cdef Row* other
-        cdef Py_ssize_t j, i, at
-        cdef double times, pivot = max(self.pivot[k], LEAST_PIVOT)
+        cdef Py_ssize_t j, i
         self.unlist(k)
-        self.pivot[k], self.order[self.done] = pivot, k
+        self.pivot[k], self.order[self.done] = sqrt(self.diagonal(k)), k
         self.done += 1
         for j in range(row.size):
-            i, times = row.at[j], -row.value[j] / pivot
-            other = &self.rows[i]
-            self.unlist(i)
-            for at in range(other.size):
-                self.place[other.at[at]] = at
-            if not self.add(i, times, row.at, row.value, row.size):
+            i = row.at[j]
+            row.value[j] /= self.pivot[k]
+            self.pivot[i] -= row.value[j] * row.value[j]
+            self.root[i] = sqrt(self.diagonal(i))
+        for j in range(row.size):
+            self.unlist(row.at[j])
+            if not self.update(row.at[j], k, row.value[j]):
                 return False
-            self.pivot[i] += times * row.value[j]
-            other.size -= 1
-            at, self.place[k] = self.place[k], -1
-            other.at[at], other.value[at] = other.at[other.size], other.value[other.size]
-            self.enlist(i)
+            self.enlist(row.at[j])
         return True
+
+    cdef inline double diagonal(self, Py_ssize_t i) noexcept nogil:
+        return max(self.pivot[i], LEAST_PIVOT)
+
+    cdef inline bint update(self, Py_ssize_t i, Py_ssize_t k, double times) noexcept nogil:
+        """Take row k from row i. Both triangles see the same bits, so they drop the same entries."""
+        cdef Row* row = &self.rows[i]
+        cdef Row* source = &self.rows[k]
+        cdef Py_ssize_t j, other
+        cdef double root = self.root[i]
+        for j in range(row.size):
+            self.place[row.at[j]] = j
+        self.remove(row, k)
+        if not self.add(i, -times, source.at, source.value, source.size):
+            return False
+        for j in range(source.size if self.drop else 0):
+            other = source.at[j]
+            if other != i and abs(row.value[self.place[other]]) < self.drop * (root * self.root[other]):
+                self.remove(row, other)
+        return True
+
+    cdef inline void remove(self, Row* row, Py_ssize_t column) noexcept nogil:
+        cdef int32_t at = self.place[column]
+        if at >= 0:
+            row.size -= 1
+            row.at[at], row.value[at] = row.at[row.size], row.value[row.size]
+            self.place[row.at[at]] = at
+            self.place[column] = -1
 
     def rest(self):
         """The rows that are left, and their diagonal."""
@@ -148,21 +182,19 @@ cdef class SparseCholesky:
         left[np.asarray(self.order)[: self.done]] = False
         return np.flatnonzero(left), np.maximum(np.asarray(self.pivot)[left], LEAST_PIVOT)
 
-    def core(self, const int64_t[::1] rest, double shift):
-        """The dense matrix on the rows that are left."""
+    def core(self, const int64_t[::1] rest, double shift, real[:, ::1] core):
+        """Add the upper triangle of the matrix on the rows that are left."""
         cdef Py_ssize_t i, k
         cdef Row* row
         cdef int32_t[::1] place = np.zeros(self.size, np.int32)
-        cdef double[:, ::1] core = np.zeros((rest.shape[0], rest.shape[0]))
         with nogil:
             for i in range(rest.shape[0]):
                 place[rest[i]] = i
             for i in range(rest.shape[0]):
-                row, core[i, i] = &self.rows[rest[i]], max(self.pivot[rest[i]], LEAST_PIVOT) + shift
+                row, core[i, i] = &self.rows[rest[i]], self.diagonal(rest[i]) + shift
                 for k in range(row.size):
                     if row.at[k] > rest[i]:
-                        core[i, place[row.at[k]]] = row.value[k]
-        return np.asarray(core).T
+                        core[i, place[row.at[k]]] += row.value[k]
 
     def forward(self, double[::1] x):
         """Eliminate from a right-hand side."""
@@ -171,7 +203,7 @@ cdef class SparseCholesky:
         with nogil:
             for i in range(self.done):
                 k = self.order[i]
-                times = x[k] / self.pivot[k]
+                x[k] = times = x[k] / self.pivot[k]
                 for j in range(self.rows[k].size):
                     x[self.rows[k].at[j]] -= self.rows[k].value[j] * times
 

@@ -30,7 +30,7 @@ cdef class Crossover:
     cdef double[:, ::1] table
     cdef int64_t[::1] column, demand
     cdef int32_t[::1] row, slot, free, touched
-    cdef uint8_t[::1] marked
+    cdef uint8_t[::1] marked, tabled
     cdef Py_ssize_t tight, slots, frees, touches
     cdef bint weighted
 
@@ -43,12 +43,15 @@ cdef class Crossover:
         self.column, self.demand = np.zeros((2, 2 * rows + 4), np.int64)
         self.free, self.slot = np.zeros(2 * rows + 4, np.int32), np.full(len(x), -1, np.int32)
         self.row, self.touched = np.full((2, len(room) + 1), -1, np.int32)
+        self.tabled = np.zeros(2 * rows + 4, np.uint8)
         self.effect, self.marked = np.zeros(len(room)), np.zeros(len(room), np.uint8)
 
     def settle(self, const int64_t[::1] demands, const uint8_t[::1] open_):
         """Push these demands over their `open_` columns. An empty one marked 2 is tried for a longer one."""
         cdef Py_ssize_t i, d, p, other
         with nogil:
+            for i in range(demands.shape[0]):
+                self.merge(demands[i], open_)
             for i in range(demands.shape[0]):
                 d = demands[i]
                 other = self.first[d]
@@ -63,6 +66,29 @@ cdef class Crossover:
                             if open_[other] and self.x[other] > 0 and self.length[other] > self.length[p]:
                                 self.push(d, p, other)
                                 break
+
+    cdef void merge(self, Py_ssize_t d, const uint8_t[::1] open_) noexcept nogil:
+        """Empty columns into shorter ones, where the links have room and nothing has to make up for it."""
+        cdef Py_ssize_t p, other, i, link
+        cdef bint free
+        for p in range(self.first[d], self.first[d + 1]):
+            for other in range(self.first[d], self.first[d + 1] if open_[p] else 0):
+                if not (open_[other] and self.x[p] > 0 and (self.x[other] > 0 or open_[other] > 1)):
+                    continue
+                if self.cost[other] > self.cost[p] or not self.length[other] < self.length[p]:
+                    continue
+                self.add_effect(other, self.x[p])
+                self.add_effect(p, -self.x[p])
+                free = True
+                for i in range(self.touches):
+                    link = self.touched[i]
+                    if self.effect[link] != 0:
+                        free &= self.effect[link] <= self.room[link] and not self.held[link]
+                if free:
+                    self.x[other], self.x[p] = self.x[other] + self.x[p], 0
+                    for i in range(self.touches):
+                        self.room[self.touched[i]] -= self.effect[self.touched[i]]
+                self.clear_effect()
 
     cdef void push(self, Py_ssize_t d, Py_ssize_t p, Py_ssize_t other) noexcept nogil:
         cdef Py_ssize_t j, i, link, emptied = -1, filled = -1
@@ -151,11 +177,17 @@ cdef class Crossover:
                 self.move[j] = 0
         return 1 if (cost if abs(cost) > 1e-13 * scale else length) < 0 else -1
 
+    cdef inline void note_tabled(self) noexcept nogil:
+        cdef Py_ssize_t j
+        for j in range(self.slots):
+            self.tabled[j] |= self.move[j] != 0
+
     cdef void tighten(self, Py_ssize_t link) noexcept nogil:
         cdef Py_ssize_t j, k, t
         cdef double* new = &self.table[self.tight, 0]
         cdef double* uses = &self.move[0]
         cdef double amount
+        self.note_tabled()
         for j in range(self.slots):
             new[j], uses[j] = self.move[j] / self.effect[link], 0
             for k in range(self.starts[self.column[j]], self.starts[self.column[j] + 1]):
@@ -173,7 +205,9 @@ cdef class Crossover:
     cdef void empty(self, Py_ssize_t j) noexcept nogil:
         cdef Py_ssize_t t, p, left = 0, last = 0, d = self.demand[j]
         self.x[self.column[j]] = 0
-        for t in range(self.tight):
+        if self.tabled[j]:
+            self.note_tabled()
+        for t in range(self.tight if self.tabled[j] else 0):
             if abs(self.table[t, j]) > NOISE:
                 subtract(&self.table[t, 0], self.table[t, j] / self.move[j], &self.move[0], self.slots)
         self.release(j)
@@ -185,8 +219,9 @@ cdef class Crossover:
 
     cdef inline void release(self, Py_ssize_t j) noexcept nogil:
         cdef Py_ssize_t t
-        for t in range(self.tight):
+        for t in range(self.tight if self.tabled[j] else 0):
             self.table[t, j] = 0
+        self.tabled[j] = False
         self.slot[self.column[j]], self.free[self.frees] = -1, j
         self.frees += 1
 

@@ -4,13 +4,13 @@ from collections.abc import Callable
 
 from scipy.linalg import blas, lapack
 
-from .._core.threads import one_blas_thread
 from .._core.types import Vector
 from .._kernels.rows import Rows
 from .._kernels.splits import Splits
 from ..linalg.normal import NormalSystem
 
 _SHIFTS = (1e-15, 1e-13, 1e-11, 1e-8)  # of the diagonal, tried in turn against rounding
+_LARGE = 1000  # rows
 _FIXED = 1e6  # nanoseconds: the sparse code's fixed cost
 
 
@@ -28,6 +28,11 @@ class LinkSystem:
         self.cost = 0.0
         """About how many nanoseconds the latest matrix takes to factor."""
 
+    @property
+    def large(self) -> bool:
+        """Whether the latest factor had a dense part that is worth BLAS's threads."""
+        return (self._sparse.core if self._factor is None else len(self._factor)) > _LARGE
+
     def factor(self, splits: Splits, shift: Vector) -> bool:
         """Prepare for the demands' matrix plus diag(shift). False if it is not positive definite."""
         self._pause()
@@ -44,8 +49,7 @@ class LinkSystem:
             diagonal = matrix.ravel()[:: size + 1]
             self.curvature = diagonal.copy()
             diagonal += shift + rounding * diagonal
-            with one_blas_thread():
-                self._factor, failed = lapack.dpotrf(matrix.T, lower=1, clean=0, overwrite_a=1)
+            self._factor, failed = lapack.dpotrf(matrix.T, lower=1, clean=0, overwrite_a=1)
             if not failed:
                 return True
         return False

@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Callable, Generator, Mapping
+from contextlib import AbstractContextManager, nullcontext
 
 import numpy as np
 
 from .._core.driver import Steps, TimeUp
+from .._core.threads import one_blas_thread
 from .._core.types import Vector
 from ..masters.interior_point import Settings, interior_point
 from ..masters.stall import Stall
@@ -26,6 +28,7 @@ _FALL, _LAST_FALL = 10.0, 1e4  # of μ in a stage: at first, and once it is belo
 _WORTH = 4.0  # a stage ends once it has cost this many reviews
 _JAMMED = 0.03  # or after a step this short, which is the first sign of too small a set
 _PATIENCE = 30  # iterations in which the error does not halve
+_OFFERS = 300.0  # the fall of the error between offers, each of which costs about an iteration
 _REFINED = 1e-9  # an answer that is refused at a smaller μ is put down to rounding
 _DIVERGED = 1e8  # a rise of μ by this factor shows that the demand does not fit
 
@@ -48,8 +51,8 @@ def steps(
     iterations = method.iterations()
     try:
         while True:
-            # The setting must not be left on while the caller runs a user's callback.
-            with np.errstate(all="ignore"):
+            # Neither setting may be left on while the caller runs a user's callback.
+            with np.errstate(all="ignore"), method.blas():
                 figures = next(iterations, None)
             if figures is None:
                 return
@@ -67,9 +70,14 @@ class _Method:
         self.work, self.offer, self.tol, self.cautious = work, offer, tol, cautious
         self.system = LinkSystem(work.columns.threads, pause)
         self.system.refining = cautious
+        self.proved = False
         self.running: Stage | None = None
-        self.scale, self.offered = math.inf, math.inf
+        self.scale, self.offered = math.inf, 0.1 * _OFFERS
         self.goal = tol  # the error at which to try for an answer
+
+    def blas(self) -> AbstractContextManager[None]:
+        """BLAS's threads spin after each call, against ours, so they are kept for large factors."""
+        return nullcontext() if self.system.large else one_blas_thread()
 
     def iterations(self) -> Steps:
         work, stall, least = self.work, Stall(_PATIENCE), math.inf
@@ -80,9 +88,10 @@ class _Method:
             error = self._error(stage)
             if complete and (ended or self._nearly_done(stage)):
                 self._finish(stage, ended)
-            elif accepted and 10 * self.tol < error < self.offered / 30:
+            elif accepted and 10 * self.tol < error < self.offered / _OFFERS:
                 self.offered = error
-                if self.offer(work.columns, work.point.x, work.point.tolls) and complete:
+                self.proved = self.offer(work.columns, work.point.x, work.point.tolls)
+                if self.proved and complete:
                     self._finish(stage, True)
             yield stage.report()
             least = min(least, work.point.mu)
@@ -122,20 +131,21 @@ class _Method:
         return min(stage.gap / self.scale if self.scale > 0 else math.inf, 1e3 * (stage.mu + stage.imbalance))
 
     def _nearly_done(self, stage: Stage) -> bool:
-        """After a long step, the end of the next predictor is often a hundred times better than the point."""
-        return self._error(stage) <= self.goal * (100 if stage.step > 0.9 and self.goal < 1e-6 else 1)
+        """Once μ falls fast, the end of the next predictor is often a hundred times better than the point."""
+        return self._error(stage) <= self.goal * (100 if stage.fall < 0.03 and self.goal < 1e-6 else 1)
 
     def offer_latest(self) -> None:
-        """Show the judge the point at which a stage was interrupted."""
-        if self.running is not None:
-            point = self.running.point()
+        """Show the judge the point at which the iterations were interrupted."""
+        if not self.proved:
+            point = self.work.point if self.running is None else self.running.point()
             self.offer(self.work.columns, point.x, point.tolls)
 
     def _finish(self, stage: Stage, ended: bool) -> None:
         """Offer the limit of the iterations, on few paths, if it looks good enough."""
         error, work = self._error(stage), self.work
         point, left = stage.limit()
-        if ended or error * left <= self.goal:
-            self.goal = min(self.goal, error * left) / 30
-            self.offer(work.columns, vertex(work.barrier, work.columns, point, self.tol), point.tolls)
+        if ended or error * left <= self.goal or error <= self.tol:
+            self.goal = min(self.goal, max(error * left, error / 100)) / 30
+            x = vertex(work.barrier, work.columns, point, self.tol)
+            self.proved = self.offer(work.columns, x, point.tolls)
             self.system.refining |= stage.mu < _REFINED

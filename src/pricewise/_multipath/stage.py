@@ -66,7 +66,7 @@ class Stage:
         self.least_gap = 0.0
         self.lag = 0.0
         """The greatest relative distance of a demand's value from its marginal utility."""
-        self.iterations, self.step, self.gap = 0, 1.0, math.inf
+        self.iterations, self.step, self.fall, self.gap = 0, 1.0, 1.0, math.inf
 
     @property
     def column_cost(self) -> float:
@@ -154,7 +154,8 @@ class Stage:
     def move(self, primal: float, dual: float) -> bool:
         if not math.isfinite(sum(self._sums)):
             return False
-        self.mu = max(self._mu_after(primal, dual), self._target)
+        before, self.mu = self.mu, max(self._mu_after(primal, dual), self._target)
+        self.fall = self.mu / before if before else 0.0
         self._excess = (1 - primal) * self._excess + self.splits.move(primal, dual, self.mu)
         self.slack, self.tolls = self.slack + primal * self._slack_move, self.tolls + dual * self._toll_move
         if self._stretch is not None:
@@ -192,7 +193,7 @@ class Stage:
         if not self.factor():
             point.tolls[self.links[self.slack > 1e-9 * self._limits]] = 0
             return point, 0.0
-        self._allowed *= 1e-3
+        self._allowed *= 0.03
         allowance, self._allowance = self._allowance, 0.0
         reach = self.direction(0.0, 0.0)
         self._allowance = allowance

@@ -11,9 +11,13 @@ from .cg import Operator, Solution, conjugate_gradients
 from .elimination import Elimination
 
 # A row is in the factor if its terms add more than the first number times its shift, and a term if on some
-# row it adds more than the second times the diagonal. Each time a factor serves badly, the next pair is used.
-_CARE = ((0.1, 1e-4), (0.01, 1e-8), (0, 0))
-_FACTORED_PRODUCTS = 30  # a factor that needs more serves badly
+# row it adds more than the second times the diagonal. The third is the factor's `drop`.
+# Each time a factor serves badly, the next three are used.
+_CARE = ((0.1, 1e-5, 1e-6), (0.03, 1e-7, 1e-8), (1e-3, 1e-11, 1e-12), (0, 0, 0))
+_WEARY, _HOPELESS = (
+    15,
+    80,
+)  # products: after the first the next factor takes more care, after the second this one
 _MOST_PRODUCTS = 5000
 _LONGEST_FACTORED = 1000  # entries of a term; a longer one would fill the factor, and costs a product more
 _CORE = 0.45  # of the coupled rows: about what random routes leave to the dense code
@@ -32,7 +36,8 @@ class NormalSystem:
 
     def __init__(self, threads: int, pause: Callable[[], None]) -> None:
         self._threads, self._pause = threads, pause
-        self._factoring, self._care, self.products = False, 0, 0
+        self._factor: Elimination | None = None
+        self._factoring, self._weary, self._care, self.products = False, False, 0, 0
 
     def update(self, terms: Rows, shift: Vector) -> None:
         """Set the terms, and the positive shift. What was learned about earlier matrices still holds."""
@@ -42,7 +47,7 @@ class NormalSystem:
         self._squares = np.square(terms.shares_array)
         self.curvature = np.bincount(terms.columns_array, self._squares, len(shift))
         self._diagonal = self.curvature + shift
-        self._factor: Elimination | None = None
+        self._factor = None
         self.products = 0
 
     def solve(self, rhs: Vector, allowed: Vector, start: Vector | None = None) -> Solution:
@@ -56,11 +61,19 @@ class NormalSystem:
             if self._factor is None:
                 self._factor = self._factorise()
             improvable = self._care < len(_CARE) - 1 and self._factor.complete
-            limit = _FACTORED_PRODUCTS * (1 if improvable else 3) if self._factor.complete else _MOST_PRODUCTS
+            limit = _HOPELESS if self._factor.complete else _MOST_PRODUCTS
             solution = self._iterate(rhs, allowed, start, self._factor.solve, limit)
+            self._weary = improvable and (
+                self._weary or solution.iterations > _WEARY or not solution.converged
+            )
             if solution.converged or not improvable:
                 return solution
-            self._care, self._factor, start = self._care + 1, None, solution.x
+            self._factor, start = None, solution.x
+
+    @property
+    def core(self) -> int:
+        """The rows of the dense part of the latest factor."""
+        return self._factor.core if self._factor else 0
 
     def cost(self, rows: int, entries: int, cells: int) -> float:
         """About how many nanoseconds an update and two solves take. `cells` is Σ (a term's entries)²."""
@@ -69,10 +82,10 @@ class NormalSystem:
         return (20 + 2 * self.products) * _product_cost(rows, entries)
 
     def _worth(self) -> int:
-        """The products that take about half as long as a factor."""
+        """The products that take about as long as a factor."""
         core = _CORE * np.count_nonzero(self.curvature > self._shift)
-        factor = core**3 / 100 + 1000 * len(self._shift) + 100 * self._terms.entries
-        return int(np.clip(factor / 2 / _product_cost(len(self._shift), self._terms.entries), 20, 1000))
+        factor = core**3 / 100 + 15 * core**2 + 1000 * len(self._shift) + 100 * self._terms.entries
+        return int(np.clip(factor / _product_cost(len(self._shift), self._terms.entries), 20, 1000))
 
     def _iterate(
         self, rhs: Vector, allowed: Vector, start: Vector | None, precondition: Operator, limit: int
@@ -96,7 +109,8 @@ class NormalSystem:
         return product
 
     def _factorise(self) -> Elimination:
-        terms, (dominant, small) = self._terms, _CARE[self._care]
+        self._care, self._weary = self._care + self._weary, False
+        terms, (dominant, small, drop) = self._terms, _CARE[self._care]
         coupled, strength = self.curvature > dominant * self._shift, np.empty(terms.height)
         squares = Rows(terms.starts_array, terms.columns_array, self._squares, terms.width)
         squares.gather_max(np.arange(terms.height), coupled / self._diagonal, strength)
@@ -105,4 +119,4 @@ class NormalSystem:
         kept &= coupled[terms.columns_array]
         starts = np.concatenate([[0], np.cumsum(kept)])[terms.starts_array]
         part = Rows(starts, terms.columns_array[kept], terms.shares_array[kept], terms.width)
-        return Elimination(part, self._diagonal, self._pause)
+        return Elimination(part, self._diagonal, self._pause, drop)

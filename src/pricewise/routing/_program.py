@@ -16,7 +16,7 @@ from ._warm import Start
 Offer = Callable[[Paths, Vector, Vector], bool]
 
 # Searches for first paths, each avoiding the links that the earlier ones load. Later paths cost more each.
-_OPENING_SEARCHES = 4
+_OPENING_SEARCHES = 3
 
 
 def _costs(model: Model) -> Vector:
@@ -76,25 +76,27 @@ class PathProgram:
         )
 
     def _first_paths(self, start: Start | None) -> tuple[Columns, Vector | None]:
+        """The earlier paths or else the cheapest, and some that avoid the links which those load."""
         model, limit = self.model, np.where(self.model.limit > 0, self.model.limit, np.inf)
-        if start is not None:
-            prices = self._cost + start.tolls
-            model.search.price(prices + 1e-6 * (prices.max() or 1) * self._tie)
+        earlier = np.zeros(model.links) if start is None else start.tolls
+        unit = (self._cost + earlier).sum() or 1.0
+        model.search.price(self._cost + earlier + 1e-3 * unit * self._tie)
+        if start is None:
+            columns, x = self._columns(model.search.paths()), None
+        else:
             fresh = model.search.paths(np.bincount(start.paths.owner, minlength=len(model.demand)) == 0)
             paths, x = Paths.join([start.paths, fresh]), np.concatenate([start.x, np.zeros(len(fresh))])
             order = np.argsort(paths.owner, kind="stable")
-            return self._columns(paths.take(order)), x[order]
-        unit = self._cost.sum() or 1.0
-        model.search.price(self._cost + 1e-3 * unit * self._tie)
-        columns = self._columns(model.search.paths())
-        for _ in range(_OPENING_SEARCHES - 1):
+            columns, x = self._columns(paths.take(order)), x[order]
+        for _ in range(_OPENING_SEARCHES):
             size = np.minimum(model.demand, columns.totals(columns.narrowest(limit)))
             load = columns.traffic(columns.each(size / columns.counts), model.links) / limit
             tolls = (load / (load.max() or 1)) ** 2
-            tolls *= unit / (tolls.sum() or 1)
+            tolls = earlier + tolls * (unit / (tolls.sum() or 1))
             cheapest = columns.least(columns.prices(self._cost + tolls))
-            columns = columns.extended(self._search(tolls, 0.1 * unit, 0.9 * cheapest))[0]
-        return columns, None
+            columns, places = columns.extended(self._search(tolls, 0.1 * unit, 0.9 * cheapest))
+            x = None if x is None else np.insert(x, places, 0)
+        return columns, x
 
     def _search(self, tolls: Vector, tie: float, cheapest: Vector) -> NewPaths:
         search = self.model.search
