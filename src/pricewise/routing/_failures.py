@@ -135,8 +135,7 @@ def fail_each(
         solved = cluster.effects(study, busy, deadline)
     names = as_list(link_keys(network)["link"])
     try:
-        # threadpoolctl heeds only the thread that first set a limit, which is not one of the study's.
-        with one_blas_thread(), closing(solved):
+        with closing(solved):
             for done, (k, effect) in enumerate(solved, len(groups) - len(busy) + 1):
                 effects[k] = effect
                 if options.get("verbose"):
