@@ -160,26 +160,26 @@ cdef void walk(Ellpack self, index[::1] links, Job job, int part, int parts) noe
 
 
 cdef inline void add_up(
-    Ellpack self, index[::1] links, Py_ssize_t slice_, real[::1] v, Py_ssize_t base, int spacing, real* sums
+    Ellpack self, index[::1] links, Py_ssize_t slice_, real* v, int spacing, real* sums
 ) noexcept nogil:
-    """sums = the sums of v along a slice's routes; link l is at v[base + spacing × l]."""
+    """sums = the sums of v along a slice's routes; link l is at v[spacing × l]."""
     cdef Py_ssize_t i, k = self.starts[slice_], stop = self.starts[slice_ + 1]
     for i in range(SLICE):
         sums[i] = 0
     if self.weighted:
         while k < stop:
             for i in range(SLICE):
-                sums[i] += <real>self.shares[k + i] * v[base + spacing * <Py_ssize_t>links[k + i]]
+                sums[i] += <real>self.shares[k + i] * v[spacing * <Py_ssize_t>links[k + i]]
             k += SLICE
     else:
         while k < stop:
             for i in range(SLICE):
-                sums[i] += v[base + spacing * <Py_ssize_t>links[k + i]]
+                sums[i] += v[spacing * <Py_ssize_t>links[k + i]]
             k += SLICE
 
 
 cdef inline void spread(
-    Ellpack self, index[::1] links, Py_ssize_t slice_, real[::1] v, Py_ssize_t base, int spacing,
+    Ellpack self, index[::1] links, Py_ssize_t slice_, real* v, int spacing,
     const real* terms, bint squared,
 ) noexcept nogil:
     """The transpose of `add_up`: each route's term is added to its links."""
@@ -189,12 +189,12 @@ cdef inline void spread(
         while k < stop:
             for i in range(SLICE):
                 share = <real>(self.shares[k + i] * (self.shares[k + i] if squared else 1.0))
-                v[base + spacing * <Py_ssize_t>links[k + i]] += terms[i] * share
+                v[spacing * <Py_ssize_t>links[k + i]] += terms[i] * share
             k += SLICE
     else:
         while k < stop:
             for i in range(SLICE):
-                v[base + spacing * <Py_ssize_t>links[k + i]] += terms[i]
+                v[spacing * <Py_ssize_t>links[k + i]] += terms[i]
             k += SLICE
 
 
@@ -204,7 +204,7 @@ cdef void sum_routes(
     cdef double sums[SLICE]
     cdef Py_ssize_t slice_, i
     for slice_ in range(first, last):
-        add_up(self, links, slice_, v, 0, 1, &sums[0])
+        add_up(self, links, slice_, &v[0], 1, &sums[0])
         for i in range(self.filled(slice_)):
             out[self.flow_at[slice_ * SLICE + i]] = sums[i]
 
@@ -238,7 +238,7 @@ cdef void scatter_routes(
     for slice_ in range(first, last):
         for i in range(SLICE):
             terms[i] = self.per_flow[self.flow_at[slice_ * SLICE + i]]
-        spread(self, links, slice_, sums, base, 1, &terms[0], squared)
+        spread(self, links, slice_, &sums[base], 1, &terms[0], squared)
 
 
 cdef void multiply(
@@ -247,17 +247,16 @@ cdef void multiply(
 ) noexcept nogil:
     # A link's input and output lie side by side, so that the scatter finds the gather's cache line.
     cdef real sums[SLICE]
-    cdef Py_ssize_t slice_, i, base = 2 * part * self.stride()
+    cdef Py_ssize_t slice_, i
+    cdef real* inputs = &pairs[2 * part * self.stride()]
     for i in range(self.links):
-        pairs[base + 2 * i] = <real>(factor * self.per_link[i])
-        pairs[base + 2 * i + 1] = 0
-    pairs[base + 2 * self.links] = 0
-    pairs[base + 2 * self.links + 1] = 0
+        inputs[2 * i], inputs[2 * i + 1] = <real>(factor * self.per_link[i]), 0
+    inputs[2 * self.links] = inputs[2 * self.links + 1] = 0
     for slice_ in range(first, last):
-        add_up(self, links, slice_, pairs, base, 2, &sums[0])
+        add_up(self, links, slice_, inputs, 2, &sums[0])
         for i in range(SLICE):
             sums[i] *= slopes[slice_ * SLICE + i]
-        spread(self, links, slice_, pairs, base + 1, 2, &sums[0], False)
+        spread(self, links, slice_, inputs + 1, 2, &sums[0], False)
 
 
 cdef inline void collect(
