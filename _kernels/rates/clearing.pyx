@@ -11,6 +11,8 @@ import numpy as np
 # A search ends at this share of its first error, or this share of capacity: Newton's method does the rest.
 cdef double ERROR_SHARE = 0.1
 cdef double MOST_ERROR = 0.02
+# Far less slack is left: it could make the link look idle to Newton's model, which would undo its price.
+cdef double SLACK_SHARE = 1e-3
 cdef double ROUNDING = 1e-14
 cdef double HIGHEST_PRICE = 1e290  # leaves room for sums along routes
 
@@ -46,7 +48,8 @@ cdef inline void advance(
     cdef double guess = price[0] + load * (pow(load, alpha) - 1) / (alpha * fall) if fall > 0 else NAN
     if search.enough < 0:
         search.enough = min(MOST_ERROR, ERROR_SHARE * fabs(load - 1) + ROUNDING)
-    search.done = fabs(load - 1) < search.enough or narrow(&search.bracket, price, load - 1, guess)
+    search.done = -SLACK_SHARE * search.enough - ROUNDING < load - 1 < search.enough
+    search.done = search.done or narrow(&search.bracket, price, load - 1, guess)
 
 
 def clear_together(probe, const double[::1] spare, prices, double alpha):

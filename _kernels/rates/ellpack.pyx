@@ -45,9 +45,9 @@ cdef class Ellpack:
     cdef const double[::1] per_link, per_flow, room
     cdef double[::1] out
 
-    def __init__(self, matrix, rows, int threads, arrays=None):
-        """`arrays` may bring what `sliced` has made of these rows; they are only read."""
-        self.arrays = arrays or sliced(matrix, rows, threads)
+    def __init__(self, matrix, rows, int threads, Ellpack whole=None):
+        """A layout of the `whole` matrix, if there is one, makes this one sooner."""
+        self.arrays = sliced(matrix, rows, threads, whole and whole.arrays)
         self.flow_at, self.starts, links, self.shares = self.arrays
         self.links, self.flows, self.entries = len(rows), matrix.width, len(links)
         self.weighted, self.is_short = matrix.weighted, links.itemsize == 2

@@ -16,6 +16,7 @@ cdef enum:
     NOT_SOUGHT = -2
     CONSULTED = 16  # flows, for each link
     TRIAL_LINKS = 200
+    LEAST_CLOSE = 1  # of those; even a few twins cost conjugate gradients a product each
 
 cdef double LEAST_LIKENESS = 0.2  # the squared correlation below which a partner is not worth its cost
 cdef double CLOSE_LIKENESS = 0.7
@@ -28,7 +29,7 @@ def find_partners(
 ):
     """Set each partner that is -2 to a position in `rows`, or to -1 for none, given their sliced layout.
 
-    If a trial on some links finds next to no close partners, as in a fat tree, no link gets one.
+    If a trial on some links finds no close partners, as in a fat tree, no link gets one.
     """
     cdef Csr matrix = csr_of(by_link)
     cdef int t, parts = count_parts(links.shape[0], threads)
@@ -48,7 +49,7 @@ def find_partners(
             for i in range(edge(size, t, parts), edge(size, t + 1, parts)):
                 if partner[i] == NOT_SOUGHT:
                     partner[i] = NO_PARTNER
-                    if stride <= 4 or close > TRIAL_LINKS // 40:
+                    if stride <= 4 or close >= LEAST_CLOSE:
                         likest(
                             matrix, rows, place, starts, links, slopes, curvature, shared, seen, t, i,
                             &partner[i],

@@ -18,8 +18,6 @@ cdef class Rows:
 
     cdef readonly object starts_array, columns_array, shares_array, capsule
     cdef Csr csr
-    cdef public object sliced
-    """Where a user may keep the sliced layout of all the rows, for later ones."""
     cdef readonly Py_ssize_t height, width, entries
     cdef readonly bint weighted
     cdef const int64_t[::1] starts

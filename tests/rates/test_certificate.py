@@ -169,3 +169,13 @@ def test_a_derivative_that_is_wrong_only_near_the_answer_is_caught():
     problem = pw.RateControl([[1, 1, 1]], 9, Custom(np.log, slope, lambda x: -1 / x**2))
     with pytest.raises(ValueError, match="Custom"):
         problem.solve()
+
+
+def test_a_callback_sees_feasible_rates():
+    data, seen = pw.gallery.bernoulli(20), []
+    result = pw.RateControl(data.routes, data.capacity, min_rate=1e-4).solve(
+        callback=lambda now: seen.append(now.x)
+    )
+    assert all((data.routes @ x <= data.capacity * (1 + 1e-12)).all() for x in seen)
+    assert not np.array_equal(seen[0], seen[-1])
+    assert np.array_equal(seen[-1], result.x)

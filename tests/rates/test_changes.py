@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pricewise as pw
+from pricewise.rates import _local
 from pricewise.utilities import AlphaFair, Custom, Linear, Log, Quadratic
 from tests.rates.reference import Case, assert_optimal, untidy
 
@@ -104,3 +105,19 @@ def test_a_warm_solve_asks_the_flows_fewer_times():
     warm, cold = problem.solve(warm_start=last), problem.solve()
     assert warm.success
     assert warm.history["evaluations"][-1] < 0.7 * cold.history["evaluations"][-1]
+
+
+def test_a_re_solve_inherits_the_preconditioner_and_repeats_its_bits(monkeypatch):
+    data = pw.gallery.backbone("gabriel/100/0", 5000)
+    problem = data.problem()
+    last = problem.solve()
+    problem.update(capacity={int(np.argmax(last.prices)): 0.9 * data.capacity[np.argmax(last.prices)]})
+    sought, find = [], _local.find_partners
+    monkeypatch.setattr(
+        _local, "find_partners", lambda *given: sought.append((given[-2] == -2).sum()) or find(*given)
+    )
+    first, again = problem.solve(warm_start=last), problem.solve(warm_start=last)
+    inherited, sought[:] = sum(sought) / 2, []
+    assert first.success and np.array_equal(first.x, again.x)
+    assert_allclose(problem.solve(warm_start=last.prices).x, first.x, rtol=1e-5)
+    assert inherited < sum(sought) / 10

@@ -13,7 +13,6 @@ from pricewise._kernels.price_step import PriceStep
 from pricewise._kernels.relaxation import Relaxation
 from pricewise._kernels.responses import PowerFamily
 from pricewise._kernels.row_editing import by_length
-from pricewise._kernels.slicing import sliced
 from pricewise.kernels import Routes, rate_responses
 from pricewise.rates._flows import BUSY
 from pricewise.rates._matrix import routing_rows
@@ -214,7 +213,7 @@ def test_a_filtered_layout_multiplies_as_its_rows_do(links, flows, weighted):
     rng = np.random.default_rng(0)
     matrix = random_matrix(links, flows, 5, weighted, rng)
     rows, chosen = routing_rows(matrix), rng.permutation(links)[: links // 2]
-    layout = Ellpack(rows, chosen, 3, sliced(rows, chosen, 3, sliced(rows, np.arange(links), 2)))
+    layout = Ellpack(rows, chosen, 3, Ellpack(rows, np.arange(links), 2))
     prices, slopes, out = rng.random(len(chosen)), rng.random(flows), np.empty(len(chosen))
     layout.set_slopes(slopes)
     layout.product(prices, out)

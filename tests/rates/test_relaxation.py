@@ -59,3 +59,10 @@ def test_conjugate_gradients_take_over_on_a_lattice(shares):
     result = case.problem().solve()
     assert_optimal(case, result)
     assert result.method == "newton"
+
+
+@pytest.mark.parametrize("seed", [176, 321])
+def test_newton_does_not_undo_the_clearing_of_a_link(seed):
+    """Mixed α in bit/s: a link with 1% to spare looks idle, and at no price a light flow floods it."""
+    case = sparse_case(seed)
+    assert_optimal(case, case.problem().solve("newton"))

@@ -12,7 +12,6 @@ class Rows:
     width: int
     entries: int
     weighted: bool
-    sliced: Layout | None
     def __init__(self, starts: Indices, columns: Indices, shares: Vector | None, width: int) -> None: ...
     def gather(self, rows: Indices, v: Vector, out: Vector, threads: int) -> None: ...
     def gather_due(

@@ -14,7 +14,7 @@ from .._core.driver import Callback, Driver
 from ..rates import RateControl, RateResult
 from ..rates._instance import Instance
 from ..rates._methods import Method
-from ..rates._solve import solve, start_prices
+from ..rates._solve import checked_start, solve
 from ._actor import pack
 from ._rates import ShardedFlows
 from ._workers import Workers
@@ -92,7 +92,7 @@ class ShardedRateControl:
         with closing(Workers(client)) as workers:
             flows = ShardedFlows(workers, len(self._shards), self._recipe, threads, driver.check_time)
             instance = _links_of(flows)
-            return solve(instance, flows, driver, chosen, start_prices(instance, warm_start))
+            return solve(instance, flows, driver, chosen, checked_start(instance, warm_start))
 
     def _recipe(self, shard: int) -> bytes:
         try:

@@ -8,7 +8,6 @@ from .._kernels.clearing import clear_in_turn
 from .._kernels.ellpack import Ellpack
 from .._kernels.partners import couplings, find_partners
 from .._kernels.responses import response_distance, secant_slopes
-from .._kernels.slicing import sliced
 from ..utilities._curves import Curves, PowerCurves
 from ._flows import NOT_SOUGHT, Audit, Product, Survey
 from ._instance import Instance, check_custom
@@ -65,9 +64,6 @@ class LocalFlows:
     def bound_rates(self, links: Indices, spare: Vector, ceiling: float) -> Survey:
         terms, low, rows = self.instance.terms, self.instance.min_rate, self.rows
         self._watch = Watch(rows, links, spare, self.threads)
-        if rows.width >= max(_BY_FLOW_FROM, 2 * rows.height):
-            self._whole_layout = Ellpack(rows, np.arange(rows.height), self.threads, rows.sliced)
-            rows.sliced = self._whole_layout.arrays
         with np.errstate(divide="ignore", over="ignore"):
             room = 2 / self._worst(links, 1 / spare)
         if ceiling:
@@ -96,7 +92,9 @@ class LocalFlows:
             return np.minimum(1 / self._worst(links, crowding), self.curves.room)
 
     def spending(self, links: Indices, crowding: Vector) -> tuple[Vector, Vector | None]:
-        curves = self.curves
+        curves, rows = self.curves, self.rows
+        if rows.width >= max(_BY_FLOW_FROM, 2 * rows.height):
+            self._whole_layout = Ellpack(rows, np.arange(rows.height), self.threads)
         power = curves if isinstance(curves, PowerCurves) else None
         shift = spread(power.shift, self.rows.width) if power and np.count_nonzero(power.shift) else None
         if power and power.kernel.logs:
@@ -123,9 +121,7 @@ class LocalFlows:
 
     def restrict(self, links: Indices) -> None:
         vars(self).pop("layout", None)  # the old layout goes first, to keep the peak of memory low
-        rows, threads = self.rows, self.threads
-        self.layout = Ellpack(rows, links, threads, sliced(rows, links, threads, rows.sliced))
-        self._working = links
+        self._working, self.layout = links, Ellpack(self.rows, links, self.threads, self._whole_layout)
         self._watch.ignore(links)
 
     def link_sums(self, per_flow: Vector, squared: bool = False) -> Vector:

@@ -7,6 +7,7 @@ There, or once relaxation has proved slow, conjugate gradients take over.
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -38,14 +39,28 @@ _SINGLE_FROM, _SINGLE_ACCURACY, _SINGLE_SHARES, _SINGLE_CURVATURES, _SINGLE_PROD
 )
 
 
+class Partners(NamedTuple):
+    """Each link's partner in the preconditioner, as a position among the `links`. They outlast a solve."""
+
+    links: Indices
+    partner: Indices
+
+    def among(self, links: Indices, count: int) -> "Partners":
+        """For other links of the `count`. A new one, or one whose partner has left, has its own sought."""
+        place, by_link = np.full((2, count), NOT_SOUGHT, np.int32)
+        place[links] = np.arange(len(links), dtype=np.int32)
+        by_link[self.links] = np.where(self.partner >= 0, place[self.links[self.partner]], self.partner)
+        return Partners(links, by_link[links])
+
+
 class Model:
     """`step` holds the last minimiser over the working set, and `products` the work that it took."""
 
     step: PriceStep
 
-    def __init__(self, oracle: Oracle, pause: Callable[[], None]) -> None:
+    def __init__(self, oracle: Oracle, pause: Callable[[], None], partners: Partners | None) -> None:
         self._oracle, self._flows, self._pause = oracle, oracle.flows, pause
-        self._partners: Indices | None = None
+        self.partners = partners
         self._relaxation: Relaxation | None = None
         self._working: Indices | None = None
         self._relaxing, self._single, self.products = True, True, 0
@@ -85,10 +100,7 @@ class Model:
 
     def _follow_working_set(self) -> None:
         oracle, flows = self._oracle, self._flows
-        if self._partners is not None and self._working is not None:
-            self._partners = _renumbered(
-                self._partners, self._working, oracle.working, len(oracle.links.spare)
-            )
+        self.partners = self.partners and self.partners.among(oracle.working, len(oracle.links.spare))
         self._working, self._relaxation = oracle.working, None
         self.step = PriceStep(oracle.spare, flows.threads)
         # On a cluster, each visit to a link would take a round.
@@ -132,20 +144,11 @@ class Model:
         """
         links = len(self._oracle.working)
         cheap = self._oracle.entries > MANY_FLOWS * links
-        if links < _PARTNERS_FROM or not (cheap or self.products):
+        if links < _PARTNERS_FROM or not (cheap or self.products or self.partners):
             return None
-        if self._partners is None or (cheap and self.products > _STALE_PARTNERS):
-            self._partners = np.full(links, NOT_SOUGHT, np.int32)
-        return self._partners
-
-
-def _renumbered(partners: Indices, old: Indices, new: Indices, links: int) -> Indices:
-    """Partners as positions in a new working set; to be sought for a new link or one whose partner left."""
-    place = np.full(links, NOT_SOUGHT, np.int32)
-    place[new] = np.arange(len(new), dtype=np.int32)
-    by_link = np.full(links, NOT_SOUGHT, np.int32)
-    by_link[old] = np.where(partners >= 0, place[old[partners]], -1)
-    return by_link[new]
+        if self.partners is None or (cheap and self.products > _STALE_PARTNERS):
+            self.partners = Partners(self._oracle.working, np.full(links, NOT_SOUGHT, np.int32))
+        return self.partners.partner
 
 
 def _are_moderate(shares: Vector | None) -> bool:

@@ -18,7 +18,7 @@ from ._schedules import Damping, Patience, busy_load, forcing, needs_clearing
 # a step or two still to go, and if at most this share of the entries stays.
 _DROPPING_FROM, _DROPPING_ABOVE_GAP, _DROPPING_TO = 20_000, 1e-5, 0.8
 # At the start: the error from which a link is cleared, and the load from which it is in the working set.
-_COLD_REPAIR, _WARM_REPAIR = (0.1, BUSY), (0.01, 0.95)
+_COLD_REPAIR, _WARM_REPAIR = (0.1, BUSY), (0.01, 0.9)
 # A link is cleared if its error is above the first number, or that share of the worst link's.
 _FAR_FROM_BALANCE, _SHARE_OF_WORST = 0.1, 0.2
 _CLEARING_COST = 30  # of an entry, in entries of a product
@@ -29,13 +29,13 @@ _ARMIJO = 1e-4
 _DUAL_ROUNDING, _SLOPE_ROUNDING = 1e-11, 1e-30  # relative changes of the dual that are noise
 
 
-def newton(oracle: Oracle, driver: Driver, start: Vector | None) -> Steps:
+def newton(oracle: Oracle, model: Model, driver: Driver, start: Vector | None) -> Steps:
     """Steps from the `start` prices of all links, or from opening prices. Returns when it stalls."""
-    method, patience, last = _Newton(oracle, driver, start), Patience(), None
+    method, patience, last = _Newton(oracle, model, driver, start), Patience(), None
     while True:
         state = method.recover()
         yield method.figures()
-        if patience.ends_after(state, method.model.products):
+        if patience.ends_after(state, model.products):
             return
         method.revise_working_set(state)
         slow, last = needs_clearing(state, last, method.length, driver.tol), state
@@ -46,9 +46,9 @@ def newton(oracle: Oracle, driver: Driver, start: Vector | None) -> Steps:
 
 
 class _Newton:
-    def __init__(self, oracle: Oracle, driver: Driver, start: Vector | None) -> None:
+    def __init__(self, oracle: Oracle, model: Model, driver: Driver, start: Vector | None) -> None:
         self.oracle, self.links, self.driver = oracle, oracle.links, driver
-        self.model, self.length = Model(oracle, driver.check_time), 1.0
+        self.model, self.length = model, 1.0
         working, self.prices = self._opening() if start is None else self._repaired(start, *_WARM_REPAIR)
         oracle.restrict(working)
         self.bound, self.traffic = oracle.respond(self.prices)
@@ -84,9 +84,12 @@ class _Newton:
         if not state.overloaded and (oracle.entries < _DROPPING_FROM or state.gap < _DROPPING_ABOVE_GAP):
             return
         stay = ((self.prices > 0) | (self.traffic > busy * oracle.spare)).nonzero()[0]
+        if links.counts.take(oracle.working[stay]).sum() > _DROPPING_TO * oracle.entries:
+            if not state.overloaded:
+                return
+            # Few are idle, and any of them may be the next to overload and cost another layout.
+            stay, busy = np.arange(len(self.prices)), min(busy, _WARM_REPAIR[1])
         kept, new = oracle.working[stay], state.others[state.other_load > busy]
-        if not state.overloaded and links.counts.take(kept).sum() > _DROPPING_TO * oracle.entries:
-            return
         self.prices = np.concatenate([self.prices[stay], np.zeros(len(new))])
         self.traffic = np.concatenate([self.traffic[stay], oracle.flows.demand(new, None)])
         oracle.restrict(np.concatenate([kept, new]))

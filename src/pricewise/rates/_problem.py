@@ -20,7 +20,7 @@ from ._max_min import MaxMinResult, max_min
 from ._methods import Method
 from ._paths import keys_of, path_routes
 from ._result import RateResult
-from ._solve import solve, start_prices
+from ._solve import checked_start, solve
 
 
 class RateControl:
@@ -210,7 +210,7 @@ class RateControl:
         limit = chosen.iteration_limit if max_iter is None else max_iter
         driver = Driver(tol=tol, max_iter=limit, time_limit=time_limit, callback=callback, verbose=verbose)
         instance = self._instance
-        start = start_prices(instance, warm_start)
+        start = checked_start(instance, warm_start)
         if client is not None:
             cluster = importlib.import_module("pricewise.cluster._rates")
             with cluster.open_shards(client, instance, threads, driver.check_time) as flows:

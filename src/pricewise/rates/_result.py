@@ -8,6 +8,7 @@ import numpy as np
 from .._core.result import Result
 from .._core.types import Names, Table, Vector
 from ._instance import Instance
+from ._model import Partners
 from ._what_if import Derivative, Gradient, Linearisation
 
 
@@ -49,6 +50,7 @@ class RateResult(Result):
     residual: float
     _instance: Instance = field(repr=False)
     _tol: float = 0.0
+    _partners: Partners | None = None
 
     def tables(self) -> dict[str, Table]:
         """The tables ``"flows"`` and ``"links"``."""

@@ -8,33 +8,31 @@ import numpy as np
 from .._core.checks import labels, vector
 from .._core.driver import Driver
 from .._core.result import Result, Status
-from .._core.types import Vector
 from ._certificate import Judge
 from ._flows import Flows
 from ._instance import Instance
 from ._links import Links, unlimited
-from ._methods import Method
+from ._methods import Method, Start
 from ._oracle import Oracle
 from ._result import RateResult
 
 
-def start_prices(instance: Instance, warm_start: Any) -> Vector | None:
+def checked_start(instance: Instance, warm_start: Any) -> Start:
     """Finite prices for all links, from a result or an array."""
+    partners = getattr(warm_start, "_partners", None)
     if isinstance(warm_start, Result):
         if warm_start.status in (Status.INFEASIBLE, Status.UNBOUNDED):
-            return None
+            return Start()
         warm_start = warm_start.prices
     if warm_start is None:
-        return None
+        return Start()
     count, names = instance.rows.height, instance.link_names
     prices = vector("warm_start", warm_start, count, "link", names, least=0, finite=False, default=0.0)
     prices[prices == np.inf] = 0
-    return prices
+    return Start(prices, partners)
 
 
-def solve(
-    instance: Instance, flows: Flows, driver: Driver, method: Method, start: Vector | None
-) -> RateResult:
+def solve(instance: Instance, flows: Flows, driver: Driver, method: Method, start: Start) -> RateResult:
     """Run a method, unless the data alone decide."""
     links = Links(instance.capacity, *flows.census())
     if len(links.overfull):
@@ -42,8 +40,10 @@ def solve(
             instance, flows, links, driver, method, Status.INFEASIBLE, *links.overload(instance.link_names)
         )
     # The published methods are given the ceiling of Bai and Raghunathan, which seldom touches their steps.
-    ceiling = links.spare[links.limiting].max(initial=0) + 1 if method.as_published else 0.0
-    survey = flows.bound_rates(links.limiting, links.spare[links.limiting], ceiling)
+    spare = links.spare.take(links.limiting)
+    survey = flows.bound_rates(
+        links.limiting, spare, spare.max(initial=0) + 1 if method.as_published else 0.0
+    )
     if len(survey.unlimited):
         reason = unlimited(survey.unlimited, instance.flow_names)
         return _refusal(instance, flows, links, driver, method, Status.UNBOUNDED, *reason)
@@ -54,7 +54,7 @@ def solve(
     if not judge.has_offers() and outcome["status"] != Status.STOPPED:
         # Even a solve with no time at all returns rates worth having.
         oracle.restrict(oracle.links.live)
-        prices = oracle.opening_prices(drop=False)[1] if start is None else start[links.live]
+        prices = oracle.opening_prices(drop=False)[1] if start.prices is None else start.prices[links.live]
         oracle.recover(prices, *oracle.respond(prices))
         if judge.verdict():
             outcome = driver.decided(Status.OPTIMAL, "Proved optimal at the starting prices.")
@@ -80,6 +80,7 @@ def solve(
         residual=proof.residual,
         _instance=instance,
         _tol=driver.tol,
+        _partners=method.partners(),
     )
 
 
