@@ -97,3 +97,8 @@ def test_flows_to_and_from_a_hub_need_two_trees(monkeypatch):
     assert len(trees) == 2
     monkeypatch.setattr(_routing, "_FEW_CELLS", np.inf)
     assert (routes != _routing.shortest_routes(tail, head, length, nodes, sources, targets)).nnz == 0
+
+
+def test_a_warm_start_follows_the_links_names():
+    last = pw.RateControl.from_paths(PATHS, CAPACITY).solve()
+    assert pw.RateControl.from_paths(PATHS, backwards(CAPACITY)).solve(warm_start=last).iterations == 1

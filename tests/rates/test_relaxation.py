@@ -61,8 +61,8 @@ def test_conjugate_gradients_take_over_on_a_lattice(shares):
     assert result.method == "newton"
 
 
-@pytest.mark.parametrize("seed", [176, 321])
-def test_newton_does_not_undo_the_clearing_of_a_link(seed):
-    """Mixed α in bit/s: a link with 1% to spare looks idle, and at no price a light flow floods it."""
+@pytest.mark.parametrize("seed", [176, 321, 11019])
+def test_newton_finds_prices_dozens_of_orders_apart(seed):
+    """Mixed α in extreme units, with twin links: light flows flood any link that loses its price."""
     case = sparse_case(seed)
     assert_optimal(case, case.problem().solve("newton"))

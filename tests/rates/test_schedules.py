@@ -14,17 +14,16 @@ def state(gap, distance, overloaded=False):
     return Recovery(0.0, 1.0, gap, distance, np.empty(0, int), np.empty(0), overloaded)
 
 
-def iterations(states, products=0):
+def iterations(states):
     patience = Patience()
-    return next((k for k, each in enumerate(states) if patience.ends_after(each, products)), None)
+    return next((k for k, each in enumerate(states) if patience.ends_after(each)), None)
 
 
 def test_patience_lasts_while_either_error_halves():
     assert iterations(state(0.4**k, 1) for k in range(30)) is None
     assert iterations(state(1, 0.4**k) for k in range(30)) is None
-    assert iterations(state(0.99**k, 1) for k in range(30)) == 12
-    assert iterations((state(1, 1) for _ in range(30)), products=500) == 4
-    assert iterations(state(1e-14 * 0.4**k, 1) for k in range(30)) == 12
+    assert iterations(state(0.99**k, 1) for k in range(30)) == 20
+    assert iterations(state(1e-14 * 0.4**k, 1) for k in range(30)) == 20
 
 
 def test_damping_follows_the_line_search():

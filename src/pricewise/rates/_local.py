@@ -86,7 +86,7 @@ class LocalFlows:
             power = 0.0
         return Survey(len(room), unlimited, starved, curves.constant, power)
 
-    def fair_shares(self, links: Indices, crowding: Vector) -> Vector:
+    def _fair_shares(self, links: Indices, crowding: Vector) -> Vector:
         """Each flow's equal share of its most crowded link; `crowding` is flows per unit of capacity."""
         with np.errstate(divide="ignore"):
             return np.minimum(1 / self._worst(links, crowding), self.curves.room)
@@ -100,7 +100,7 @@ class LocalFlows:
         if power and power.kernel.logs:
             paid = power.weight
         else:
-            rates = self.fair_shares(links, crowding)
+            rates = self._fair_shares(links, crowding)
             curves.evaluate(rates, self.marginals, self.threads)
             if power:
                 _check_range(rates, self.marginals)

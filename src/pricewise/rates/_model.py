@@ -24,7 +24,7 @@ FEW_FLOWS, MANY_FLOWS = 16, 30  # on the mean link
 ENTRIES_BETWEEN_CHECKS = 30_000_000  # of the time limit: some tens of milliseconds
 _CALL_COST = 1000  # of a product, in entries
 _PARTNERS_FROM = 30  # links; on fewer, conjugate gradients end in a few steps anyway
-_STALE_PARTNERS = 40  # products in a step, after which partners are sought afresh
+_STALE_PARTNERS, _STALE_DEAR_PARTNERS = 40, 150  # products in a step, after which a new search pays
 _SWEEPS_TO_HALVE = 5  # the error; a slower relaxation loses to conjugate gradients
 _RELAXED_ENOUGH = 0.03  # of the first error; a relaxation that stalls below it has still given a good step
 
@@ -140,13 +140,13 @@ class Model:
         """The partners to precondition with, if any.
 
         The search is dear where links have few flows. There it waits for the second step, when the idle
-        links are gone, and is not repeated.
+        links are gone, and is seldom repeated.
         """
         links = len(self._oracle.working)
         cheap = self._oracle.entries > MANY_FLOWS * links
         if links < _PARTNERS_FROM or not (cheap or self.products or self.partners):
             return None
-        if self.partners is None or (cheap and self.products > _STALE_PARTNERS):
+        if self.partners is None or self.products > (_STALE_PARTNERS if cheap else _STALE_DEAR_PARTNERS):
             self.partners = Partners(self._oracle.working, np.full(links, NOT_SOUGHT, np.int32))
         return self.partners.partner
 

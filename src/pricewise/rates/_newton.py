@@ -35,7 +35,7 @@ def newton(oracle: Oracle, model: Model, driver: Driver, start: Vector | None) -
     while True:
         state = method.recover()
         yield method.figures()
-        if patience.ends_after(state, model.products):
+        if patience.ends_after(state):
             return
         method.revise_working_set(state)
         slow, last = needs_clearing(state, last, method.length, driver.tol), state

@@ -8,8 +8,9 @@ from ._certificate import GAP_AT_ROUNDING, RESIDUAL_FACTOR
 from ._flows import BUSY
 from ._oracle import Recovery
 
-_PATIENCE = 12  # iterations in which neither the gap nor the distance halves
-_PRODUCTS_AS_AN_ITERATION = 200  # so that dear iterations use patience up sooner
+# Iterations in which neither the gap nor the distance halves. Prices that span dozens of orders of magnitude
+# are found a few orders at a time, and neither shows that.
+_PATIENCE = 20
 
 # Near the optimum Newton's method does far better than these, so a slower fall shows a poor model.
 _STEADY_DISTANCE, _STEADY_GAP = 0.6, 1 / 8
@@ -32,12 +33,10 @@ class Patience:
     def __init__(self) -> None:
         self._gap, self._distance = Stall(_PATIENCE), Stall(_PATIENCE)
 
-    def ends_after(self, state: Recovery, products: int) -> bool:
-        """Note an iteration, which took so many products."""
+    def ends_after(self, state: Recovery) -> bool:
+        """Note an iteration."""
         gap = state.gap if state.gap > GAP_AT_ROUNDING else 0.0
-        for _ in range(1 + products // _PRODUCTS_AS_AN_ITERATION):
-            stalled = self._gap.after(gap) & self._distance.after(state.distance)
-        return stalled
+        return self._gap.after(gap) & self._distance.after(state.distance)
 
 
 class Damping:

@@ -19,14 +19,17 @@ from ._result import RateResult
 
 def checked_start(instance: Instance, warm_start: Any) -> Start:
     """Finite prices for all links, from a result or an array."""
+    count, names = instance.rows.height, instance.link_names
     partners = getattr(warm_start, "_partners", None)
     if isinstance(warm_start, Result):
         if warm_start.status in (Status.INFEASIBLE, Status.UNBOUNDED):
             return Start()
+        theirs = warm_start._instance.link_names if isinstance(warm_start, RateResult) else None
         warm_start = warm_start.prices
+        if theirs and theirs != names and set(theirs) == set(names or ()):
+            warm_start, partners = dict(zip(theirs, warm_start, strict=True)), None
     if warm_start is None:
         return Start()
-    count, names = instance.rows.height, instance.link_names
     prices = vector("warm_start", warm_start, count, "link", names, least=0, finite=False, default=0.0)
     prices[prices == np.inf] = 0
     return Start(prices, partners)
