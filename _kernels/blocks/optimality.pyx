@@ -12,6 +12,8 @@ import numpy as np
 
 # Zeros spread from a row to its neighbours; a pass in each direction takes them along any chain.
 cdef int PASSES = 30
+# A column with more than this share of the average column's terms × x is not rounding error.
+cdef double SMALL = 1e-3
 # What a sum may lose to rounding, as a share of its terms.
 cdef double LOST = 2 * DBL_EPSILON
 
@@ -32,7 +34,7 @@ cdef class Conditions:
     cdef const double[::1] p_entries, entries, lb, ub, tolerance
     cdef double[::1] values, saved, at, slopes, terms
     cdef Py_ssize_t cone_rows
-    cdef double rounding, far, curvature
+    cdef double rounding, far, curvature, size
 
     def __init__(self, P, A, lb, ub, tolerance, Py_ssize_t cone_rows, double rounding, double far):
         self.p_starts, self.p_columns, self.p_entries = P
@@ -180,7 +182,7 @@ cdef class Conditions:
                       const double[::1] multipliers) noexcept nogil:
         cdef Py_ssize_t i, j, e
         cdef double term, total, terms
-        self.curvature = 0
+        self.curvature = self.size = 0
         for j in range(r.first, r.last):
             total = terms = 0
             for e in range(self.p_starts[j], self.p_starts[j + 1]):
@@ -195,6 +197,8 @@ cdef class Conditions:
                     term = self.entries[e] * multipliers[i]
                     self.slopes[self.columns[e]] += term
                     self.terms[self.columns[e]] += fabs(term)
+        for j in range(r.first, r.last):
+            self.size += self.terms[j] * fabs(self.at[j])
 
     cdef inline double _fall(self, Py_ssize_t j) noexcept nogil:
         """How far the tangent falls along a variable; its parabola, if it has one to itself."""
@@ -212,12 +216,12 @@ cdef class Conditions:
                                     double[::1] multipliers) noexcept nogil:
         """Zero the terms of costless columns that no near bound stops, and say whether there were any."""
         cdef Py_ssize_t i, j, e
-        cdef double slope, fall
+        cdef double slope, fall, usual = SMALL * self.size / (r.last - r.first)
         cdef bint found = False
         for j in range(r.first, r.last):
             slope, fall = fabs(self.slopes[j]), self._fall(j)
             self.saved[j] = slope > self.rounding * self.terms[j] and fall >= self.far * slope
-            if self.saved[j] and q[j] != 0:
+            if self.saved[j] and (q[j] != 0 or self.terms[j] * fabs(self.at[j]) > usual):
                 if fall == INFINITY:
                     return False
                 self.saved[j] = False
@@ -238,9 +242,7 @@ cdef class Conditions:
                         const double[::1] multipliers) noexcept nogil:
         """A slope left to rounding is a change in the data, and is charged as if every column had it."""
         cdef Py_ssize_t i, j
-        cdef double term, share, bound = -self.curvature / 2, ends = 0, worst = 0, size = 0
-        for j in range(r.first, r.last):
-            size += self.terms[j] * fabs(self.at[j])
+        cdef double term, share, bound = -self.curvature / 2, ends = 0, worst = 0, size = self.size
         for i in range(r.first_row, r.last_row):
             if multipliers[i] != 0:
                 term = multipliers[i] * (high[i] if multipliers[i] > 0 or i < self.cone_rows else low[i])

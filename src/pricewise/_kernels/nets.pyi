@@ -1,3 +1,5 @@
+from typing import Any
+
 from .._core.types import Indices, Vector
 
 def scatter(net: Indices, z: Vector, out: Vector, threads: int) -> None: ...
@@ -6,3 +8,7 @@ def average(net: Indices, degree: Indices, values: Vector, out: Vector) -> None:
 def project(
     net: Indices, degree: Indices, values: Vector, mean: Vector, out: Vector, threads: int
 ) -> None: ...
+def row_sums(starts: Any, columns: Any, entries: Vector, row: Indices, y: Vector, count: int) -> Vector: ...
+def joined_rows(
+    starts: Any, columns: Any, entries: Vector, row: Indices, place: Indices, last: Indices, count: int
+) -> tuple[Any, Any, Vector]: ...

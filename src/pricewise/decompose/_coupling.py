@@ -9,7 +9,7 @@ the primal side a net's pins share a value, and a resource's amounts sum to its 
 import math
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -20,6 +20,15 @@ from .._kernels import intake
 from .._kernels import nets as kernels
 from ..cuts.space import Space
 from ._arguments import PublicNames, Resources, read_nets
+
+
+class Balance(NamedTuple):
+    """The use of each resource and the mean of each net; then for each price, its row's excess and terms."""
+
+    used: Vector
+    nets: Vector
+    excess: Vector
+    terms: Vector
 
 
 class Coupling:
@@ -86,6 +95,11 @@ class Coupling:
         return index
 
     @cached_property
+    def price_of_port(self) -> Indices:
+        """The place of each port's price."""
+        return self._index(len(self.limit) + np.arange(len(self.pinned)), self.port_row)
+
+    @cached_property
     def dual(self) -> Space:
         """The prices: one for each resource, then one for each pin."""
         rows, pins = len(self.limit), len(self.pin_net)
@@ -94,7 +108,7 @@ class Coupling:
             lower=np.r_[np.where(self.equal, -math.inf, 0.0), np.full(pins, -math.inf)],
             group=np.r_[np.full(rows, -1, np.int64), self.pin_net],
             totals=np.zeros(len(self.net_numbers)),
-            index=self._index(rows + np.arange(pins), self.port_row),
+            index=self.price_of_port,
             starts=self.starts,
         )
 
@@ -115,7 +129,7 @@ class Coupling:
         """A vector over the ports, split by subsystem."""
         return [vector[a:b] for a, b in zip(self.starts[:-1].tolist(), self.starts[1:].tolist(), strict=True)]
 
-    def per_public(self, vector: Vector) -> list[Vector]:
+    def per_public(self, vector: Any) -> list[Any]:
         """A vector over the public variables, split by subsystem."""
         return [
             vector[a:b] for a, b in zip(self.offsets[:-1].tolist(), self.offsets[1:].tolist(), strict=True)
@@ -150,11 +164,16 @@ class Coupling:
         shared = self.used(port_prices) / np.maximum(self.primal.degree, 1)
         return self.dual.project(np.r_[shared, port_prices[self.is_pin]])
 
-    def excess(self, ports: Vector, limit: Vector) -> Vector:
-        """By how much each resource and each pin breaks the coupling, in the order of the prices."""
-        over = self.used(ports) - limit
-        apart = ports[self.is_pin] - self.net_average(ports)[self.pin_net]
-        return np.concatenate([np.where(self.equal, np.abs(over), np.maximum(over, 0)), np.abs(apart)])
+    def balance(self, y: Vector, limit: Vector) -> Balance:
+        """How public variables stand with the coupling, if the resources have these limits."""
+        count, degree = len(limit), np.bincount(self.pin_net)
+        values, terms = kernels.row_sums(*self.ports[:3], self.price_of_port, y, count + len(self.pinned))
+        nets, sizes = (np.bincount(self.pin_net, each[count:]) / degree for each in (values, terms))
+        over, apart = values[:count] - limit, values[count:] - nets[self.pin_net]
+        excess = np.concatenate([np.where(self.equal, np.abs(over), np.maximum(over, 0)), np.abs(apart)])
+        return Balance(
+            values[:count], nets, excess, np.concatenate([terms[:count] + np.abs(limit), sizes[self.pin_net]])
+        )
 
     def spread(self, sizes: Vector) -> Vector:
         """From sizes of the ports, the size of each resource's sum and each pin's net."""

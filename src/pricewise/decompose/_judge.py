@@ -52,10 +52,7 @@ class Judge:
     def excess(self, public: Vector, limit: Vector | None = None) -> tuple[Vector, Mask]:
         """By how much each row of the coupling is broken, and whether that is more than its terms allow."""
         coupling = self._coupling
-        limit = coupling.limit if limit is None else limit
-        excess = coupling.excess(coupling.matrix @ public, limit)
-        terms = coupling.spread(coupling.magnitudes @ np.abs(public))
-        terms[: len(limit)] += np.abs(limit)
+        _, _, excess, terms = coupling.balance(public, coupling.limit if limit is None else limit)
         return excess, ~(excess <= COUPLING_ROWS * terms)
 
     def see_iterate(self, point: Point) -> bool:

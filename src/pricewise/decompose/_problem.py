@@ -15,7 +15,7 @@ from .._core.types import Names, Vector
 from ..flow import NetworkFlow
 from ..steps import _as_rule, _Rule
 from ..subsystems._convex import ConvexSubsystem
-from ..subsystems._cvxpy import refuse_shared_variables
+from ..subsystems._cvxpy import CvxpySubsystem, refuse_shared_variables
 from ..subsystems._flow import FlowSubsystem
 from ..subsystems._packed import Packed, pack
 from ..subsystems._protocol import Subsystem, offers
@@ -24,7 +24,6 @@ from ._coupling import Coupling
 from ._engine import Options
 from ._judge import Judge
 from ._plan import METHODS
-from ._point import Split
 from ._result import DecompositionResult, Labels
 from ._solve import Solve
 
@@ -72,9 +71,10 @@ class Decomposition:
             raise ValueError("subsystems must not be empty")
         sizes = [self._public_size(i, subsystem) for i, subsystem in enumerate(self.subsystems)]
         self._coupling = coupling = Coupling(sizes, self.names, nets, resources, self._public_names)
-        net_of = np.full(coupling.offsets[-1], -1)
-        net_of[coupling.pinned] = coupling.pin_net
-        refuse_shared_variables(self.subsystems, Split(net_of, coupling.offsets, np.array(sizes)), self.names)
+        if CvxpySubsystem in set(map(type, self.subsystems)):
+            net_of = np.full(coupling.offsets[-1], -1)
+            net_of[coupling.pinned] = coupling.pin_net
+            refuse_shared_variables(self.subsystems, coupling.per_public(net_of), self.names)
 
     def _public_size(self, i: int, subsystem: Any) -> int:
         if isinstance(subsystem, ConvexSubsystem):
@@ -183,7 +183,7 @@ class Decomposition:
         """The first prices, and the first amounts if a result gives them."""
         coupling = self._coupling
         if warm_start is None:
-            return np.zeros(coupling.dual.size), None
+            return np.zeros(len(coupling.limit) + len(coupling.pinned)), None
         if is_labelled(warm_start) and coupling.resource_names is not None:
             named = vector(
                 "warm_start",
@@ -210,9 +210,9 @@ class Decomposition:
 
     def _result(self, outcome: Outcome, judge: Judge, method: str, side: str) -> DecompositionResult:
         coupling, point = self._coupling, judge.best or judge.latest()
-        ports, rows = coupling.matrix @ point.public, len(coupling.limit)
+        balance, rows = coupling.balance(point.public, coupling.limit), len(coupling.limit)
         nets = np.full(coupling.net_count, math.nan)
-        nets[coupling.net_numbers] = coupling.net_average(ports)
+        nets[coupling.net_numbers] = balance.nets
         net_prices = np.zeros(len(point.public))
         net_prices[coupling.pinned] = judge.prices[rows:]
         variables = tuple(getattr(subsystem, "names", None) for subsystem in self.subsystems)
@@ -226,15 +226,13 @@ class Decomposition:
             bound=judge.bound,
             gap=judge.gap(),
             feasible=judge.best is not None,
-            violation=float(coupling.excess(ports, coupling.limit).max(initial=0.0))
-            if np.isfinite(point.costs).all()
-            else math.inf,
+            violation=float(balance.excess.max(initial=0.0)) if np.isfinite(point.costs).all() else math.inf,
             certificate=judge.certificate,
             costs=point.costs,
             public=coupling.per_public(point.public),
             nets=nets,
             net_prices=coupling.per_public(net_prices),
-            resource_use=coupling.used(ports),
+            resource_use=balance.used,
             resource_limits=coupling.limit.copy(),
             resource_prices=judge.prices[:rows].copy(),
             _labels=Labels(self.names, variables, coupling.resource_names, coupling.net_names),

@@ -92,7 +92,7 @@ class Rounds:
         excess, broken = self.judge.excess(public)
         if (broken[:count] & (coupling.limit != 0)).any():
             return None
-        averages = coupling.net_average(coupling.matrix @ public)[coupling.pin_net]
+        averages = coupling.balance(public, coupling.limit).nets[coupling.pin_net]
         apart = (
             np.bincount(coupling.pin_net, excess[count:] > _NEARLY * np.abs(averages))[coupling.pin_net] > 0
         )

@@ -11,10 +11,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from .._core.sparse import Rows, stack
 from .._core.types import Vector
+from .._kernels.nets import joined_rows
 from ..qp.auxiliary import recession
 from ..qp.certificate import SLOPES, Certificate, descends, refutes
 from ..qp.program import Program, Question
@@ -31,6 +31,7 @@ class Whole:
         self._packed, self._coupling = packed, coupling
         hiding = np.flatnonzero(packed.shown < np.diff(packed.starts)).tolist()
         self._hiding = [(i, copy.copy(subsystems[i])) for i in hiding]  # copies, since solves may overlap
+        self._degrees = np.bincount(coupling.pin_net)
         self._rows, nets = len(packed.low), len(coupling.net_numbers)
         width, free, level = len(packed.q) + nets, np.full(nets, math.inf), np.zeros(len(coupling.pinned))
         low = np.concatenate([packed.low, np.where(coupling.equal, coupling.limit, -math.inf), level])
@@ -47,12 +48,9 @@ class Whole:
 
     def _coupling_rows(self, width: int) -> Rows:
         packed, coupling = self._packed, self._coupling
-        ports, pins = coupling.ports, len(coupling.limit) + np.arange(len(coupling.pinned))
-        rows = np.concatenate([np.repeat(coupling.dual.index, np.diff(ports.indptr)), pins])
-        columns = np.concatenate([packed.public[ports.indices], len(packed.q) + coupling.pin_net])
-        entries = np.concatenate([ports.data, np.full(len(pins), -1.0)])
-        count = coupling.dual.size
-        return _padded(sp.csr_array((entries, (rows, columns)), shape=(count, width)), count, width)
+        count, nets = len(coupling.limit) + len(coupling.pinned), len(packed.q) + coupling.pin_net
+        parts = joined_rows(*coupling.ports[:3], coupling.price_of_port, packed.public, nets, count)
+        return Rows(*parts, (count, width))
 
     def solutions(
         self, x: Vector, multipliers: Vector, prices: Vector
@@ -63,7 +61,7 @@ class Whole:
         multipliers: all of them, or those that are small beside the rest.
         """
         x, multipliers = (
-            self._with_nets(np.clip(x, self._packed.lb, self._packed.ub)),
+            self._with_nets(np.minimum(np.maximum(x, self._packed.lb), self._packed.ub)),
             self._with_prices(multipliers, prices),
         )
         yield self._solution(x.copy(), multipliers)
@@ -128,12 +126,16 @@ class Whole:
         sums = np.bincount(
             coupling.pin_net, x[self._packed.public[coupling.pinned]], len(coupling.net_numbers)
         )
-        return np.concatenate([x, sums / np.maximum(coupling.dual.degree, 1)])
+        return np.concatenate([x, sums / self._degrees])
 
     def _with_prices(self, multipliers: Vector, prices: Vector) -> Vector:
-        if multipliers.shape != (self._rows,):
-            raise ValueError(f"there must be a multiplier for each row ({self._rows})")
-        return np.concatenate([multipliers, self._coupling.dual.project(prices)])
+        if len(multipliers) + len(prices) != len(self._program.low):
+            raise ValueError("there must be a multiplier or a price for each row")
+        # The kernel sees to the resources' signs, and the pins of a net must sum to zero.
+        coupling, every = self._coupling, np.concatenate([multipliers, prices])
+        pins = every[len(every) - len(coupling.pinned) :]
+        pins -= (np.bincount(coupling.pin_net, pins) / self._degrees)[coupling.pin_net]
+        return every
 
 
 def _padded(matrix: Any, height: int, width: int) -> Rows:
