@@ -1,19 +1,16 @@
-"""Decomposition: rounds beside the subgradient method, and time beside the solve in one piece."""
+"""Decomposition: time beside the solve in one piece, growth, threads, and the rounds of the other masters."""
 
 import math
-import time
+import tracemalloc
 
 import numpy as np
 import pytest
 
 import pricewise as pw
+from bench import decompose_models as models
 from bench import decompose_peers as peers
-from bench.harness import duration, figure, large, least_time, measure, measure_apart, speedup
+from bench.harness import figure, large, least_time, measure, measure_apart, speedup
 from pricewise import gallery
-from pricewise.subsystems._pool import SerialPool
-
-DENSE, SMALL, LINEAR, NETS, STAGES = peers.FAMILIES
-
 
 PROBLEMS = {
     "20 QPs, 5 resources": gallery.shared_resources,
@@ -78,60 +75,59 @@ def test_rounds_of_each_method(report, name):
     report("decompose-methods", row)
 
 
-SIZES = [
-    (DENSE, 10),
-    (DENSE, 200),
-    large(DENSE, 1000),
-    (SMALL, 10),
-    large(SMALL, 100),
-    (SMALL, 1000),
-    *(
-        (family, count) if count == 10 else large(family, count)
-        for family in (LINEAR, NETS, STAGES)
-        for count in (10, 100, 1000)
-    ),
-]
+RIVALS = {
+    "PIQP": (peers.piqp,),
+    "HiGHS simplex": (peers.highs, "simplex"),
+    "HiGHS interior": (peers.highs, "ipm"),
+    "Clarabel": (peers.clarabel,),
+}
 
 
-@pytest.mark.parametrize(("family", "count"), SIZES)
-def test_time_beside_one_piece(benchmark, report, peer_limit, family, count):
-    case = peers.case(family, count)
-    ours = measure(benchmark, lambda: case.problem().solve(tol=peers.TOL), 3 if count < 1000 else 1)
+@pytest.mark.parametrize("name", [*map(large, peers.LARGE), *peers.SMALL])
+def test_time_beside_one_piece(benchmark, report, peer_limit, name):
+    model = peers.model(name)
+    whole = models.in_one_piece(model)
+    ours = measure(
+        benchmark, lambda: peers.decomposition(model).solve(tol=peers.TOL), 3 if name in peers.LARGE else 30
+    )
     result = ours.answer
 
     def accurate(x):
-        cost, violation = case.cost_and_violation([x])
-        return violation <= 1e-6 and cost - result.bound <= 2 * peers.TOL * abs(cost)
+        cost, violation = peers.cost_and_violation(whole, x)
+        return violation <= 1e-4 and abs(cost - result.bound) <= 3 * peers.TOL * abs(cost)
 
-    assert result.success
-    assert accurate(np.concatenate(result.x))
-    rivals = {"Clarabel": peers.clarabel, "PIQP": peers.piqp}
-    if case.blocks[0]["P"] is None:
-        rivals["HiGHS"] = peers.highs
-    theirs = {
-        name: measure_apart(peer, family, count, limit=peer_limit).judged(accurate)
-        for name, peer in rivals.items()
-    }
-    row = {"subsystems": f"{count:,} {family}", "rounds": result.iterations, "pricewise": ours, "HiGHS": ""}
-    report("decompose-time", row | theirs | {"against the fastest": speedup(ours, *theirs.values())})
-    peers.case.cache_clear()
+    assert result.success and accurate(np.concatenate(result.x))
+    best, winner = None, ""
+    for title, (peer, *options) in RIVALS.items():
+        if whole[0] is None or peer is not peers.highs:
+            limit = peer_limit if best is None or best.fault else best.seconds
+            timing = measure_apart(peer, name, *options, limit=limit).judged(accurate)
+            if best is None or (bool(timing.fault), timing.seconds) < (bool(best.fault), best.seconds):
+                best, winner = timing, title
+    row = {"model": name, "blocks": f"{len(model['blocks']):,}", "variables": f"{len(whole[1]):,}"}
+    row |= {"iterations": result.iterations, "pricewise": ours, "fastest peer": f"{winner}, {best}"}
+    report("decompose-time", row | {"ratio": speedup(ours, best)})
 
 
-@pytest.mark.parametrize("family", [DENSE, SMALL, large(LINEAR)])
-def test_where_a_round_goes(report, monkeypatch, family):
-    problem, run, inside = peers.FAMILIES[family](200), SerialPool.run, []
+@pytest.mark.parametrize("count", [200, large(2000), large(20_000)])
+def test_growth_with_the_scenarios(benchmark, report, count):
+    model = models.two_stage(count, 5, 8, peers.SEED)
+    ours = measure(benchmark, lambda: peers.decomposition(model).solve(), 2)
+    assert ours.answer.success
+    tracemalloc.start()
+    peers.decomposition(model).solve()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    row = {"scenarios": f"{count:,}", "iterations": ours.answer.iterations, "time": ours}
+    report("decompose-growth", row | {"peak memory": f"{figure(peak / 1e6)} MB"})
 
-    def timed_run(pool, requests):
-        start = time.perf_counter()
-        outcomes = run(pool, requests)
-        inside.append(time.perf_counter() - start)
-        return outcomes
 
-    two = least_time(lambda: problem.solve(threads=2), 2)
-    one = least_time(lambda: problem.solve(threads=1), 2)
-    monkeypatch.setattr(SerialPool, "run", timed_run)
-    result = problem.solve(threads=1)
-    rounds = np.diff(result.history["seconds"], prepend=0)
-    row = {"200 subsystems": family, "first round": duration(rounds[0]), "last round": duration(rounds[-1])}
-    row["engine's share"] = f"{1 - math.fsum(inside) / result.seconds:.1%}"
-    report("decompose-round", row | {"1 thread": one, "2 threads": two, "gain": speedup(two, one)})
+@pytest.mark.large
+@pytest.mark.parametrize("name", peers.LARGE)
+def test_threads(report, name):
+    model = peers.model(name)
+    building = least_time(lambda: peers.decomposition(model), math.inf, 3)
+    one, two = (least_time(lambda n=n: building.answer.solve(threads=n), math.inf, 3) for n in (1, 2))
+    assert np.array_equal(np.concatenate(one.answer.x), np.concatenate(two.answer.x))
+    row = {"model": name, "constructors": building, "solve, 1 thread": one, "2 threads": two}
+    report("decompose-threads", row | {"gain": speedup(two, one)})

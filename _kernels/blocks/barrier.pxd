@@ -147,7 +147,8 @@ cdef inline void measure_step(Run run, Aim aim, bint predictor, lanes* figures) 
     figures[<int>DUAL_FALL] = greater(figures[<int>DUAL_FALL], dual)
 
 
-cdef inline void take_step(Run run, Aim aim, double primal, double dual) noexcept nogil:
+cdef inline void take_step(Run run, Aim aim, double primal, double dual, double kept) noexcept nogil:
+    """Slacks and multipliers rebound from zero, and end with at least the share `kept` of their size."""
     cdef lanes zero = spread(0), dv, s, z, ds, t, y, low, high
     cdef int i, side
     for i in range(run.count):
@@ -158,8 +159,9 @@ cdef inline void take_step(Run run, Aim aim, double primal, double dual) noexcep
                 aim_of(&run, aim, side, i, &t)
                 s, z = field(&run, SLACK + side)[i], field(&run, DUAL + side)[i]
                 ds = if_above(z, zero, field(&run, GAP + side)[i] + (-dv if side else dv))
-                z += dual * ((t - z * ds) / s - z)
-                field(&run, SLACK + side)[i], field(&run, DUAL + side)[i] = s + primal * ds, z
+                z = greater(absolute(z + dual * ((t - z * ds) / s - z)), kept * z)
+                field(&run, SLACK + side)[i] = greater(absolute(s + primal * ds), kept * s)
+                field(&run, DUAL + side)[i] = z
                 y = y + z if side else y - z
         if run.rows:
             # The unknown of a row of P's square root is R x, which must move with x.

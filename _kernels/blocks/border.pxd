@@ -1,7 +1,7 @@
 # The Schur complement on a border, gathered over all the packs in a row that have that border.
 #
-# It is the sum of two row-major squares, of which the lower triangles count: one of doubles, and one of
-# lanes. Columns of L that fill much of the border wait in batches for BLAS.
+# It is a row-major square, of which the lower triangle counts: of doubles if all lanes have the same border,
+# and otherwise of lanes. Columns of L that fill much of the border wait in batches for BLAS.
 
 from libc.math cimport fabs, sqrt
 from libc.stdint cimport int32_t, int64_t
@@ -89,13 +89,30 @@ cdef inline void subtract_spanned(
                 row[b] -= x * spread_out[k * span + b]
 
 
+cdef inline void subtract_totals(
+    Border* border, const lanes* L, const lanes* U, int w, const int32_t* nodes, int count, int own
+) noexcept nogil:
+    """Subtract L Uᵀ, summed over the lanes."""
+    cdef int a, b, k
+    cdef double* row
+    cdef lanes products
+    for a in range(count):
+        row = border.plain.entries + ((nodes[a] - own) * <int64_t>border.plain.stride - own)
+        for b in range(a + 1):
+            products = L[a * w] * U[b * w]
+            for k in range(1, w):
+                products += L[a * w + k] * U[b * w + k]
+            row[nodes[b]] -= total(products)
+
+
 cdef inline void hand_over(
     const Border* border, const double* row, int step, int a, int reach, int lane, const int64_t* starts,
     const int32_t* columns, double* schur,
 ) noexcept nogil:
     """Add the end of row a, whose entries are `step` apart, to the master's matrix in CSR form."""
     cdef const int32_t* nodes = border.nodes + lane
-    cdef int64_t start = starts[nodes[a * border.width]], at = starts[nodes[a * border.width] + 1] - 1, low, middle
+    cdef int64_t start = starts[nodes[a * border.width]], at = starts[nodes[a * border.width] + 1] - 1
+    cdef int64_t low, middle
     cdef int b
     if step == 1 and columns[at - reach + 1] == nodes[(a - reach + 1) * border.width]:
         add_to(schur + at - reach + 1, 1, row + a - reach + 1, reach)
@@ -116,29 +133,19 @@ cdef inline void close_border(
     Border* border, const int64_t* starts, const int32_t* columns, double* schur
 ) noexcept nogil:
     """Move all that has gathered to the master's matrix."""
-    cdef int a, b, lane, reach
+    cdef Square* square = &border.plain if border.shared else &border.in_lanes
+    cdef int width = 1 if border.shared else LANES, a, lane, reach
     cdef double* row
-    cdef double* wide
     if border.nodes == NULL:
         return
     add_batch(border, 0)
     add_batch(border, 1)
     for a in range(border.size):
-        row, reach = border.plain.entries + <int64_t>a * border.plain.stride, 0
-        if border.width > 1:
-            wide, reach = border.in_lanes.entries + <int64_t>a * border.in_lanes.stride * LANES, border.in_lanes.reach[a]
-            if border.shared:
-                for b in range(a + 1 - reach, a + 1):
-                    row[b] += total(<lanes*>wide + b)
-            elif reach:
-                for lane in range(LANES):
-                    hand_over(border, wide + lane, LANES, a, reach, lane, starts, columns, schur)
-            memset(wide + (a + 1 - reach) * LANES, 0, reach * sizeof(lanes))
-            border.in_lanes.reach[a] = 0
-        reach, border.plain.reach[a] = max(reach * border.shared, border.plain.reach[a]), 0
+        row, reach, square.reach[a] = square.entries + <int64_t>a * square.stride * width, square.reach[a], 0
         if reach:
-            hand_over(border, row, 1, a, reach, 0, starts, columns, schur)
-            memset(row + a + 1 - reach, 0, reach * sizeof(double))
+            for lane in range(width):
+                hand_over(border, row + lane, width, a, reach, lane, starts, columns, schur)
+            memset(row + (a + 1 - reach) * width, 0, reach * width * sizeof(double))
     border.nodes = NULL
 
 

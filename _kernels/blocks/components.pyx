@@ -76,21 +76,6 @@ cdef inline void place(Lane* lane, const double* data, int32_t start, int32_t en
             lane.places += 2
 
 
-def split_diagonal(const int32_t[::1] indptr, const int32_t[::1] indices, const double[::1] data):
-    """A symmetric matrix's diagonal, and the CSR arrays of what is below it."""
-    cdef Py_ssize_t n = len(indptr) - 1, i, k, kept = 0
-    cdef double[::1] diagonal = np.zeros(n), values = np.empty(len(data))
-    cdef int32_t[::1] starts = np.zeros(n + 1, np.int32), columns = np.empty(len(data), np.int32)
-    for i in range(n):
-        for k in range(indptr[i], indptr[i + 1]):
-            if indices[k] == i:
-                diagonal[i] = data[k]
-            elif indices[k] < i:
-                columns[kept], values[kept], kept = indices[k], data[k], kept + 1
-        starts[i + 1] = kept
-    return diagonal.base, (starts.base, columns.base[:kept], values.base[:kept])
-
-
 @cython.final
 cdef class Components:
     """The layout. Values of the nodes and edges of a pack are interleaved, a lane for each component.
@@ -229,15 +214,18 @@ cdef class Components:
     cdef inline int64_t _edge_count(self, int32_t c) noexcept:
         return self.first_edge[c + 1] - self.first_edge[c]
 
+    cdef inline int32_t _border_size(self, int32_t c) noexcept:
+        return self.first_border[c + 1] - self.first_border[c]
+
     cdef inline uint64_t _shape(self, int32_t c) noexcept:
-        cdef uint64_t border = self.first_border[c + 1] - self.first_border[c]
+        cdef uint64_t border = self._border_size(c)
         return (((<uint64_t>self.own_variables[c] << 32) + self.own_rows[c]) * MIXER + border) * MIXER | 1
 
     cdef inline bint _same_shape(self, int32_t a, int32_t b) noexcept:
         return (
             self.own_variables[a] == self.own_variables[b]
             and self.own_rows[a] == self.own_rows[b]
-            and self.first_border[a + 1] - self.first_border[a] == self.first_border[b + 1] - self.first_border[b]
+            and self._border_size(a) == self._border_size(b)
         )
 
     cdef bint _alike(self, int32_t a, int32_t b) noexcept:
@@ -283,7 +271,7 @@ cdef class Components:
         p.edges = 0
         for k in range(start, self.count):
             c, new = self.order[k], 0
-            if not self._same_shape(first, c) or (UNION_SLACK + 1) * self._edge_count(c) < (UNION_SLACK - 1) * most:
+            if not self._same_shape(first, c) or 3 * self._edge_count(c) < 2 * most:
                 return k
             for e in range(self.first_edge[c], self.first_edge[c + 1] if k > start else 0):
                 new += self._look_up(&self.edges[e, 0], bits)[0] < 0
@@ -301,7 +289,7 @@ cdef class Components:
         """Fill in the pattern of the components from `start` on, and return where they end."""
         cdef int32_t c = self.order[start], end = start + self.repeats[c], e
         cdef int32_t variables = self.own_variables[c], own = variables + self.own_rows[c]
-        cdef int32_t border = self.first_border[c + 1] - self.first_border[c]
+        cdef int32_t border = self._border_size(c)
         cdef int32_t* ends = &self.united[p.first_edge, 0]
         if end == start and (start + 1 == self.count or not self._same_shape(c, self.order[start + 1])):
             end, self.repeats[c] = start + 1, 1
@@ -357,7 +345,8 @@ cdef class Components:
             c = self.order[k]
             pack, lane, own = where[c, 0], where[c, 1], lanes + c
             p = <Pattern*>&patterns[packs[pack, 0], 0]
-            own.width, own.values, own.first[0] = p.width, &values[0] + packs[pack, 2] + lane, packs[pack, 1] + lane
+            own.width, own.values = p.width, &values[0] + packs[pack, 2] + lane
+            own.first[0] = packs[pack, 1] + lane
             own.first[1] = own.first[0] + (p.variables - self.own_variables[c]) * p.width
             own.places = NULL if self.repeats[c] else &self.edges[self.first_edge[c], 0]
             for i in range(p.size - p.own):
@@ -365,7 +354,8 @@ cdef class Components:
                 for r in range(lane, p.width if lane == 0 else lane + 1):
                     borders[packs[pack, 3] + i * p.width + r] = self.border[self.first_border[c] + i]
         for i in range(self.nodes):
-            slots[i] = lanes[owner[i]].first[<int>(i >= self.variables)] + self.local[i] * lanes[owner[i]].width
+            own = lanes + owner[i]
+            slots[i] = own.first[<int>(i >= self.variables)] + self.local[i] * own.width
         for edges in self.sets:
             for r in range(len(edges.rows)):
                 if edges.rows[r] < self.nodes:

@@ -28,12 +28,24 @@ cdef extern from *:
     #define PW_ABOVE(a, b, c) ((a) > (b) ? (c) : 0.0)
     #define PW_PICK(a, b, c, d) ((a) > (b) ? (c) : (d))
     #endif
+    #if PW_LANES == 8
+    typedef double pw_half __attribute__((vector_size(32)));
+    static inline double pw_total(pw_lanes a) {
+        pw_half b = (pw_half){a[0], a[1], a[2], a[3]} + (pw_half){a[4], a[5], a[6], a[7]};
+        return (b[0] + b[2]) + (b[1] + b[3]);
+    }
+    #elif PW_LANES == 4
+    static inline double pw_total(pw_lanes a) { return (a[0] + a[2]) + (a[1] + a[3]); }
+    #else
+    #define pw_total(a) (a)
+    #endif
     #define PW_MAX(a, b) PW_PICK(a, b, a, b)
     """
     ctypedef long double lanes "pw_lanes"
     enum:
         LANES "PW_LANES"
     lanes spread "PW_SPREAD"(double a) noexcept nogil
+    double total "pw_total"(lanes a) noexcept nogil
     lanes absolute "PW_ABS"(lanes a) noexcept nogil
     lanes greater "PW_MAX"(lanes a, lanes b) noexcept nogil
     # c where a > b, and elsewhere 0, or d.
@@ -43,15 +55,6 @@ cdef extern from *:
 ctypedef fused real:
     double
     lanes
-
-
-cdef inline double total(const lanes* vector) noexcept nogil:
-    cdef const double* each = <const double*>vector
-    cdef double even = 0, odd = 0
-    cdef int k
-    for k in range(LANES):
-        even, odd = odd, even + each[k]
-    return even + odd
 
 
 cdef inline void add_to(double* target, double times, const double* more, Py_ssize_t count) noexcept nogil:

@@ -7,7 +7,9 @@ from libc.math cimport fabs
 from libc.stdint cimport int32_t, int64_t
 from scipy.linalg.cython_blas cimport dgemm, dtrsm
 
-from blocks.border cimport SHORTEST_BATCHED, Border, Square, batch_columns, extend, subtract_spanned
+from blocks.border cimport (
+    SHORTEST_BATCHED, Border, Square, batch_columns, extend, subtract_spanned, subtract_totals,
+)
 from blocks.lanes cimport LANES, absolute, add_to, greater, lanes, real, spread, total
 from blocks.plan cimport Panel, Pattern, Plan, is_thin, panels_of
 
@@ -27,7 +29,7 @@ cdef inline void subtract_dot(real* target, const real* a, const real* b, int co
             while done + LANES <= count:
                 sums += (<const lanes*>(a + done))[0] * (<const lanes*>(b + done))[0]
                 done += LANES
-            left -= total(&sums)
+            left -= total(sums)
     for k in range(done, count):
         left -= a[k] * b[k]
     target[0] = left
@@ -65,11 +67,15 @@ cdef inline void subtract_products(
                 )
                 for a in range(count):
                     row = target + ((at[a + b] - shift) * stride - shift)
-                    if at[b + wide - 1] - at[b] == wide - 1:
-                        add_to(row + at[b], -1, spare + a * wide, wide)
-                    else:
-                        for i in range(wide):
+                    # Rows come in runs, as a rule.
+                    i, end = 0, min(wide, a + 1)
+                    while i < end:
+                        if i + LANES <= wide and at[b + i + LANES - 1] - at[b + i] == LANES - 1:
+                            (<lanes*>(row + at[b + i]))[0] -= (<lanes*>(spare + a * wide + i))[0]
+                            i += LANES
+                        else:
                             row[at[b + i]] -= spare[a * wide + i]
+                            i += 1
                 b += WIDEST
             return
     while a < rows:
@@ -121,7 +127,8 @@ cdef inline void finish_panel(
     double noise,
 ) noexcept nogil:
     """Turn a panel that has had all its updates into L, and put L D for the rows below in U."""
-    cdef int w = panel.columns, below = panel.below, a, k
+    cdef int w = panel.columns, below = panel.below, a, k, done
+    cdef lanes some
     cdef real* L = top + panel.top * w
     cdef real unscaled[WIDEST]
     cdef real size
@@ -150,8 +157,14 @@ cdef inline void finish_panel(
     for a in range(below):
         if not solved:
             eliminate(L + a * w, L + a * w, top, w, w)
-        size = floor[nodes[w + a]]
-        for k in range(w):
+        size, done = floor[nodes[w + a]], 0
+        if real is double:
+            while done + LANES <= w:
+                some = (<lanes*>(U + a * w + done))[0] = (<lanes*>(L + a * w + done))[0]
+                (<lanes*>(L + a * w + done))[0] = some * (<lanes*>(inverse + done))[0]
+                size += noise * total(absolute(some * (<lanes*>(L + a * w + done))[0]))
+                done += LANES
+        for k in range(done, w):
             U[a * w + k] = L[a * w + k]
             L[a * w + k] *= inverse[k]
             if real is double:
@@ -167,8 +180,8 @@ cdef inline void update_border(
 ) noexcept nogil:
     """Subtract a panel's last `count` rows times their transpose, in whichever way is quickest."""
     cdef int span = nodes[count - 1] - nodes[0] + 1
-    cdef Square* square = &border.plain if real is double else &border.in_lanes
-    if border.shared and count >= SHORTEST_BATCHED and 3 * count >= border.size:
+    cdef Square* square = &border.plain if border.shared else &border.in_lanes
+    if border.shared and count >= SHORTEST_BATCHED and 5 * count >= 2 * border.size:
         batch_columns(border, <double*>L, <double*>inverse, w * border.width, nodes, count, own)
         return
     extend(square, nodes, count, own)
@@ -176,6 +189,16 @@ cdef inline void update_border(
         if count >= LANES and span <= 3 * count and w <= 4:
             subtract_spanned(border, L, U, w, nodes, count, own, spare)
             return
+    elif border.shared:
+        # Each lane is one more column of a product of doubles.
+        if count >= SHORTEST_BATCHED and LANES > 1:
+            subtract_products(
+                square.entries, square.stride, nodes, own, <double*>L, <double*>U, w * LANES, count, count,
+                spare,
+            )
+        else:
+            subtract_totals(border, L, U, w, nodes, count, own)
+        return
     subtract_products(<real*>square.entries, square.stride, nodes, own, L, U, w, count, count, spare)
 
 
@@ -234,7 +257,9 @@ cdef inline void factorise(
             )
             done, left, update = done + update[0], left - update[0], update + 3 + left
         if left:
-            update_border(border, rows + done * w, U + done * w, inverse, w, nodes + w + done, left, pattern.own, spare)
+            update_border(
+                border, rows + done * w, U + done * w, inverse, w, nodes + w + done, left, pattern.own, spare
+            )
 
 
 cdef inline void forward(const Plan* plan, const real* L, real* x) noexcept nogil:
@@ -244,7 +269,7 @@ cdef inline void forward(const Plan* plan, const real* L, real* x) noexcept nogi
     cdef const real* row
     cdef real known[WIDEST]
     cdef real left
-    cdef int p, w, a, k
+    cdef int p, w, a
     for p in range(plan.panels):
         panel = panels_of(plan) + p
         w, nodes, row = panel.columns, <const int32_t*>plan + panel.nodes, L + panel.values

@@ -7,6 +7,7 @@ kernels += {
   'nets': files('nets.pyx'),
   'optimality': files('optimality.pyx'),
   'ordering': files('ordering.pyx'),
+  'records': files('records.pyx'),
   'start': files('start.pyx'),
 }
 

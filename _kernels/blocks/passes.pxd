@@ -44,7 +44,7 @@ cdef struct Job:
     Task task
     const double* given
     Aim aim
-    double primal, dual, regularisation, noise
+    double primal, dual, regularisation, noise, kept
     bint rows, predictor, refine
 
 # What one thread works in.
@@ -96,7 +96,7 @@ cdef inline void exchange(
         add_to(x, 1, job.given + start, job.master)
     elif p.width > 1 and job.shared[pack - job.packs]:
         for k in range(p.size - p.own):
-            bench.message[start + nodes[k * LANES]] += total(<lanes*>x + p.own + k)
+            bench.message[start + nodes[k * LANES]] += total((<lanes*>x)[p.own + k])
     else:
         for k in range((p.size - p.own) * p.width):
             bench.message[start + nodes[k]] += x[p.own * p.width + k]
@@ -108,19 +108,19 @@ cdef inline void multiply(const Job* job, const Pack* pack, const real* x, real*
     cdef const int32_t* ends = job.ends + 2 * <int64_t>p.first_edge
     cdef const real* values = <real*>(job.values + pack.values)
     cdef int e = 0, i, j, edges = 0 if job.is_master else p.edges
-    cdef real total, own
+    cdef real left, own
     memset(out, 0, p.size * sizeof(real))
     while e < edges:
         i = ends[2 * e]
-        total, own = out[i], x[i]
+        left, own = out[i], x[i]
         while True:
             j = ends[2 * e + 1]
-            total += values[e] * x[j]
+            left += values[e] * x[j]
             out[j] += values[e] * own
             e += 1
             if e == edges or ends[2 * e] != i:
                 break
-        out[i] = total
+        out[i] = left
 
 
 cdef inline void weigh(const Job* job, const Pack* pack, Bench* bench, real* x) noexcept nogil:
@@ -195,7 +195,9 @@ cdef inline void factor(
         L[places[k]] += (<real*>bench.x)[k]
     places = job.borders + pack.borders
     if not is_open(&bench.border, places, p.size - p.own, p.width):
-        close_border(&bench.border, job.schur_starts, job.schur_columns, bench.message + FIGURES + 2 * job.master)
+        close_border(
+            &bench.border, job.schur_starts, job.schur_columns, bench.message + FIGURES + 2 * job.master
+        )
         bench.border.nodes, bench.border.shared = places, job.shared[pack - job.packs]
         bench.border.size, bench.border.width = p.size - p.own, p.width
     factorise(p, plan, L, <real*>bench.floor, job.noise, &bench.border, <real*>bench.panel)
@@ -228,7 +230,7 @@ cdef inline void run_pack(const Job* job, const Pack* pack, Bench* bench, real* 
     cdef int halfway = FORWARD if job.refine or job.is_master else STEP
     if job.task == MOVE or job.task == FACTOR and (job.primal > 0 or job.dual > 0):
         for k in range(2):
-            take_step(run_of(job, pack, k), job.aim, job.primal, job.dual)
+            take_step(run_of(job, pack, k), job.aim, job.primal, job.dual, job.kept)
     if job.task == WEIGH:
         weigh(job, pack, bench, x)
     elif job.task == RESCALE:

@@ -39,7 +39,7 @@ cdef extern from *:
     bint PW_HAS_AVX2, PW_HAS_AVX512
 
 # The builds that this processor can run, the best first.
-BUILDS = [name for name, runs in [("shard_avx512", PW_HAS_AVX512), ("shard_avx2", PW_HAS_AVX2), ("shard", 1)] if runs]
+BUILDS = (["shard_avx512"] if PW_HAS_AVX512 else []) + (["shard_avx2"] if PW_HAS_AVX2 else []) + ["shard"]
 WIDTH = LANES
 LAYOUT = {
     "point": POINT, "step": STEP, "scale": SCALE, "cost": COST, "curvature": CURVATURE, "bound": BOUND,
@@ -73,7 +73,10 @@ cdef void run_part(const Job* job, int part, int thread) noexcept nogil:
     bench.panel = bench.x + 4 * job.longest
     bench.border.batches = bench.panel + job.largest
     lay_square(&bench.border.plain, bench.border.batches + 2 * BATCH * job.widest, job.widest)
-    lay_square(&bench.border.in_lanes, bench.border.plain.entries + <int64_t>job.widest * job.widest, job.widest_in_lanes)
+    lay_square(
+        &bench.border.in_lanes, bench.border.plain.entries + <int64_t>job.widest * job.widest,
+        job.widest_in_lanes,
+    )
     bench.message = job.messages + part * job.message_size
     memset(bench.message, 0, message_length(job) * sizeof(double))
     for k in range(job.cuts[part], job.cuts[part + 1]):
@@ -90,14 +93,23 @@ cdef enum:
     LINE = 8  # doubles in a cache line
     MOST_PARTS = 64
     # A part's factorisation takes at least so many operations, and so many for each entry of its message.
-    LEAST_PART = 100000
-    PART_OVER_SCHUR = 40
+    LEAST_PART = 500000
+    PART_OVER_SCHUR = 100
     # What the barrier costs for one node, in products of a factorisation.
-    NODE_WORK = 30
+    NODE_WORK = 60
 
 
 cdef inline int64_t whole_lines(int64_t size) noexcept:
     return (size + LINE - 1) // LINE * LINE
+
+
+cdef bint shares_border(const Job* job, const Pack* pack) noexcept:
+    cdef const int32_t* nodes = job.borders + pack.borders
+    cdef int64_t k
+    for k in range(pack[1].borders - pack.borders if job.patterns[pack.pattern].width > 1 else 0):
+        if nodes[k] != nodes[k - k % LANES]:
+            return False
+    return True
 
 
 @cython.final
@@ -146,25 +158,23 @@ cdef class Shard:
         return at + skipped
 
     cdef double measure(self, int kind) noexcept:
-        """Make room for a pattern, and estimate the work of a pack of it, in vector operations."""
+        """Make room for a pattern, and estimate the work of a pack of it, in products."""
         cdef Job* job = &self.job
         cdef const Pattern* p = job.patterns + kind
         cdef const Plan* plan = <const Plan*>(job.plans + job.plan_starts[kind])
         cdef const Panel* panel
-        cdef double work = 0, height, each
+        cdef double work = 0, height
         cdef int64_t tallest = 0, border = p.size - p.own
         cdef int k
         for k in range(plan.panels):
             panel = panels_of(plan) + k
             height, tallest = panel.top + panel.below, max(tallest, panel.below)
-            # Beyond a few dozen rows, one block alone has the speed of BLAS.
-            each = height / 2 if p.width > 1 or height < 32 else 14 + height / 16
-            work += panel.columns * height * (4 + each)
+            # Beyond a few dozen rows, products have the speed of BLAS.
+            work += panel.columns * height * (4 + min(height / 2, 12 + height / 8))
         job.longest = max(job.longest, whole_lines(<int64_t>p.size * p.width))
         job.largest = max(job.largest, whole_lines(<int64_t>plan.largest * p.width + WIDEST * (tallest + 1)))
         job.widest = max(job.widest, whole_lines(border + LANES) | LINE)
-        job.widest_in_lanes = max(job.widest_in_lanes, whole_lines(border) * (p.width > 1))
-        return work + NODE_WORK * <double>p.own * p.width / LANES + 2.0 * p.edges
+        return (work + NODE_WORK * <double>p.own + 4.0 * p.edges) * p.width
 
     cdef allocate(self, int kinds, int64_t count):
         cdef Job* job = &self.job
@@ -194,11 +204,12 @@ cdef class Shard:
         self.threads = min(self.threads, self.parts)
         job.cuts, job.factor_starts, job.factors = cuts, starts, self.aligned(starts[count], np.empty)
         job.sides = <unsigned char*>self.keep(np.zeros(4 * count, np.uint8))
-        job.shared = <unsigned char*>self.keep(np.ones(count, np.uint8))
+        job.shared = <unsigned char*>self.keep(np.empty(count, np.uint8))
         for k in range(count):
-            if job.patterns[job.packs[k].pattern].width > 1:
-                for size in range(job.packs[k].borders, job.packs[k + 1].borders):
-                    job.shared[k] &= job.borders[size] == job.borders[size - (size - job.packs[k].borders) % LANES]
+            job.shared[k] = shares_border(job, job.packs + k)
+            if not job.shared[k]:
+                size = whole_lines((job.packs[k + 1].borders - job.packs[k].borders) // LANES)
+                job.widest_in_lanes = max(job.widest_in_lanes, size)
         # An odd number of lines keeps the fields out of each other's places in the cache.
         job.stride = whole_lines(job.packs[count].slots) | LINE
         job.state = self.aligned(FIELDS * job.stride, np.zeros)
@@ -259,14 +270,14 @@ cdef class Shard:
                     job.sides[4 * k + 2 * rows + side], total = here > 0, total + here
         return total
 
-    def move(self, double primal, double dual):
+    def move(self, double primal, double dual, double kept):
         """Step along the last direction."""
-        self.job.primal, self.job.dual = primal, dual
+        self.job.primal, self.job.dual, self.job.kept = primal, dual, kept
         self.run(MOVE, None)
 
-    def factor(self, given, double primal, double dual, double regularisation, double noise):
+    def factor(self, given, double primal, double dual, double kept, double regularisation, double noise):
         """Step, linearise, factor, and begin the predictor."""
-        self.job.primal, self.job.dual = primal, dual
+        self.job.primal, self.job.dual, self.job.kept = primal, dual, kept
         self.job.regularisation, self.job.noise = regularisation, noise
         self.job.predictor, self.job.refine = True, False
         message = self.run(FACTOR, given)

@@ -1,8 +1,8 @@
 """The units and the starting point of the interior-point method, on a shard's state.
 
 The start is that of Gertz, Nocedal and Sartenaer (2004): a whole Newton step from a trivial point, after
-which slacks and multipliers are made positive. Bounds that mean "no limit" and costs that mean "never" would
-drown the rest, so they begin idle, with products no larger than the others'.
+which slacks and multipliers are reflected and raised. Bounds that mean "no limit" and costs that mean "never"
+would drown the rest, so they begin idle, with products no larger than the others'.
 """
 
 cimport cython
@@ -126,20 +126,20 @@ cdef class Start:
         return (1 - 2 * side) * self.state[<int>COST, i] > OUTLYING
 
     def spread(self):
-        """The sums of the ordinary slacks' and multipliers' sizes, and how many of each there are."""
+        """The sums of the ordinary slacks and multipliers, and how many of each there are."""
         cdef double slacks = 0, duals = 0, near = 0, plain = 0
         cdef Py_ssize_t i, side
         with nogil:
             for side in range(2):
                 for i in range(len(self.is_row)):
                     if self.bounded(i, side) and self.distance(i, side) <= OUTLYING:
-                        slacks, near = slacks + fabs(self.state[SLACK + side, i]), near + 1
+                        slacks, near = slacks + self.state[SLACK + side, i], near + 1
                         if not self.dear(i, side):
-                            duals, plain = duals + fabs(self.state[DUAL + side, i]), plain + 1
+                            duals, plain = duals + self.state[DUAL + side, i], plain + 1
         return np.array([slacks, duals, near, plain])
 
     def centre(self, double slack, double dual, bint bold):
-        """Reflect each slack and multiplier and add so much. If `bold`, no outlying cost starts paid."""
+        """Raise each slack and multiplier by so much. If `bold`, no outlying cost starts paid."""
         cdef double[:, :] state = self.state
         cdef double most = HEAD_START * slack * dual, s, z, pull
         cdef Py_ssize_t i, side
@@ -149,7 +149,7 @@ cdef class Start:
                 for side in range(2):
                     z = 0
                     if self.bounded(i, side):
-                        s, z = fabs(state[SLACK + side, i]) + slack, fabs(state[DUAL + side, i]) + dual
+                        s, z = state[SLACK + side, i] + slack, state[DUAL + side, i] + dual
                         if self.distance(i, side) > OUTLYING:
                             z = min(z, most / s)
                         elif bold and self.dear(i, side):

@@ -33,11 +33,16 @@ def test_blocks_are_packed_as_scipy_would(seed, form):
     for n in rng.integers(1, 6, 3):
         root, G, A = (rng.integers(-2, 3, (rows, n)).astype(float) for rows in rng.integers(1, 4, 3))
         given.append({"P": root.T @ root, "G": G, "A": A})
-    blocks = [QP(q=np.ones(len(each["P"])), h=1, b=2.0, public=[0], **{k: form(v) for k, v in each.items()}) for each in given]
+    blocks = [
+        QP(q=np.ones(len(each["P"])), h=1, b=2.0, public=[0], **{k: form(v) for k, v in each.items()})
+        for each in given
+    ]
     packed = pack(blocks)
-    assert (packed.rows != sp.block_diag([np.r_[each["G"], each["A"]] for each in given])).nnz == 0
-    assert (packed.P != sp.block_diag([each["P"] for each in given])).nnz == 0
-    assert packed.high.tolist() == [end for each in given for end in [1] * len(each["G"]) + [2] * len(each["A"])]
+    assert (packed.rows.csr() != sp.block_diag([np.r_[each["G"], each["A"]] for each in given])).nnz == 0
+    assert (packed.P.csr() != sp.block_diag([each["P"] for each in given])).nnz == 0
+    assert packed.high.tolist() == [
+        end for each in given for end in [1] * len(each["G"]) + [2] * len(each["A"])
+    ]
     assert np.array_equal(packed.public, packed.starts[:-1])
 
 
@@ -47,7 +52,9 @@ def test_unsorted_repeated_and_zero_entries():
     assert (rows.indptr.tolist(), rows.indices.tolist(), rows.data.tolist()) == ([0, 2, 2], [0, 2], [2, 4])
 
 
-@pytest.mark.parametrize(("part", "at", "value"), [("indices", 1, 7), ("indices", 0, -1), ("indptr", 1, 9), ("indptr", 0, 1)])
+@pytest.mark.parametrize(
+    ("part", "at", "value"), [("indices", 1, 7), ("indices", 0, -1), ("indptr", 1, 9), ("indptr", 0, 1)]
+)
 def test_a_corrupt_matrix_is_refused(part, at, value):
     matrix = sp.csr_array(np.ones((2, 2)))
     getattr(matrix, part)[at] = value
@@ -65,12 +72,18 @@ def test_convexity_is_judged_as_by_the_eigenvalues(seed, n, least):
     if least < 0:
         with pytest.raises(ValueError, match="positive semidefinite"):
             QP(P, np.zeros(n), public=[0])
-    elif root := QP(P, np.zeros(n), public=[0])._block.root:
+    elif (root := pack([QP(P, np.zeros(n), public=[0])]).root).shape[0]:
         assert (root.csr().T @ root.csr()).toarray() == pytest.approx(P, abs=1e-12)
 
 
 def test_a_block_keeps_none_of_the_callers_memory():
-    given = {"P": np.eye(2), "q": np.ones(2), "G": sp.csr_array(np.eye(2)), "h": np.ones(2), "lb": np.zeros(2)}
+    given = {
+        "P": np.eye(2),
+        "q": np.ones(2),
+        "G": sp.csr_array(np.eye(2)),
+        "h": np.ones(2),
+        "lb": np.zeros(2),
+    }
     block = QP(**given, public=np.arange(2))
     for value in (given["P"], given["q"], given["G"].data, given["h"], given["lb"]):
         value[:] = np.nan

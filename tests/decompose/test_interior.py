@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 
 import pricewise as pw
 from pricewise._kernels.shard import BUILDS
-from pricewise.decompose._interior import _nodes, pays
+from pricewise.decompose._interior import _nodes, _system, pays
+from pricewise.decompose._interior._goals import Goal, Ranges, program
 from pricewise.decompose._solve import Solve
 from tests.decompose.whole import Blocks, untidy
 
@@ -53,8 +54,23 @@ SHAPES = {
     "dense, alone": {"count": 2, "size": 90, "rows": 120, "resources": 4},
     "long border, in lanes": {"count": 9, "size": 40, "rows": 9, "resources": 30, "density": 0.08},
     "long border, alone": {"count": 2, "size": 150, "rows": 90, "resources": 50, "density": 0.03},
-    "nearly one pattern": {"count": 13, "size": 30, "rows": 15, "resources": 2, "density": 0.4, "alike": 0.93},
-    "no two alike": {"count": 7, "size": 30, "rows": 15, "resources": 9, "density": 0.3, "alike": 0.4, "nets": 3},
+    "nearly one pattern": {
+        "count": 13,
+        "size": 30,
+        "rows": 15,
+        "resources": 2,
+        "density": 0.4,
+        "alike": 0.93,
+    },
+    "no two alike": {
+        "count": 7,
+        "size": 30,
+        "rows": 15,
+        "resources": 9,
+        "density": 0.3,
+        "alike": 0.4,
+        "nets": 3,
+    },
     "loose variables": {"count": 6, "size": 20, "rows": 0, "resources": 5, "density": 0.3, "nets": 4},
 }
 
@@ -108,8 +124,12 @@ def test_units_do_not_matter(seed, x, cost, rows):
 
 def market(limit=np.inf, fine=100.0, demand=30.0):
     """Plants of 10, 20 and 5 units at 1, 2 and 3 meet a demand or pay a fine; so may an outsider at 50."""
-    plants = [pw.subsystems.QP(None, [c], lb=0, ub=most, public=[0]) for c, most in [(1, 10), (2, 20), (3, 5)]]
-    unmet = pw.subsystems.QP(None, [fine, 50], G=[[0, 1]], h=[limit], lb=[0, -limit], ub=[limit, 0], A=[[0, 1]], b=0, public=[0])
+    plants = [
+        pw.subsystems.QP(None, [c], lb=0, ub=most, public=[0]) for c, most in [(1, 10), (2, 20), (3, 5)]
+    ]
+    unmet = pw.subsystems.QP(
+        None, [fine, 50], G=[[0, 1]], h=[limit], lb=[0, -limit], ub=[limit, 0], A=[[0, 1]], b=0, public=[0]
+    )
     shared = pw.Resources([[[1], [1]]] * 4, [demand, min(limit, 1e30)], equal=[True, False])
     return pw.Decomposition([*plants, unmet], resources=shared)
 
@@ -123,7 +143,9 @@ def test_numbers_for_no_limit_and_for_never(limit, fine):
 
 
 def test_dependent_rows_fixed_variables_and_a_variable_on_two_nets():
-    twice = pw.subsystems.QP(None, [1, 2, 5], A=[[1, 1, 1], [2, 2, 2]], b=[6, 12], lb=[0, 0, 1], ub=[9, 9, 1], public=[0, 0])
+    twice = pw.subsystems.QP(
+        None, [1, 2, 5], A=[[1, 1, 1], [2, 2, 2]], b=[6, 12], lb=[0, 0, 1], ub=[9, 9, 1], public=[0, 0]
+    )
     others = [pw.subsystems.QP([[2.0]], [-2 * wish], public=[0]) for wish in (1.0, 2.0)]
     result = pw.Decomposition([twice, *others], nets=[[0, 1], [0], [1]]).solve("interior-point", tol=1e-9)
     assert result.success and result.x[0] == pytest.approx([1.75, 3.25, 1], abs=1e-4)
@@ -162,3 +184,25 @@ def test_auto_picks_it_unless_a_few_blocks_are_strictly_convex_or_one_has_too_ma
     wide = pw.subsystems.QP(None, np.ones(size), A=np.ones((1, size)), b=1, lb=0, public=range(size))
     problem = pw.Decomposition([wide], resources=pw.Resources([sp.eye_array(size)], 1))
     assert not pays(problem._packed, problem._coupling)
+
+
+def test_opposite_rows_share_a_node_and_keep_their_own_prices():
+    """x follows 0, 9, 0, 9 within a ramp of 2, so both rows of a pair bind somewhere."""
+    ramp = np.diff(np.eye(4), axis=0)
+    G, h = np.r_[ramp, -ramp], np.full(6, 2.0)
+    plant = pw.subsystems.QP(np.eye(4), [0, -9, 0, -9], G=G, h=h, public=[0])
+    problem = pw.Decomposition([plant] * 3, nets=[[0]] * 3)
+    assert len(Ranges(program(problem._packed, Goal.OPTIMUM)).program.low) == 9
+    result = problem.solve("interior-point", tol=1e-9)
+    assert result.success and result.x[0] == pytest.approx([3.5, 5.5, 3.5, 5.5], abs=1e-4)
+    crossed = pw.subsystems.QP(None, [1, 1], G=[[1, 2], [-1, -2]], h=[1, -2], public=[0])
+    assert pw.Decomposition([crossed], nets=[[0]]).solve("interior-point").status == "infeasible"
+
+
+def test_stretched_steps_save_iterations_on_many_scenarios(monkeypatch):
+    problem = pw.gallery.two_stage_program(400, 6, 8)
+    stretched = problem.solve()
+    monkeypatch.setattr(_system, "_MANY_BOUNDS", np.inf)
+    plain = problem.solve()
+    assert stretched.objective == pytest.approx(plain.objective, rel=2e-6)
+    assert stretched.iterations < plain.iterations

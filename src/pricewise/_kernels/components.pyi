@@ -2,8 +2,6 @@ from typing import Any
 
 from .._core.types import Vector
 
-def split_diagonal(indptr: Any, indices: Any, data: Vector) -> tuple[Vector, tuple[Any, Any, Vector]]: ...
-
 class Components:
     patterns: Any
     ends: Any

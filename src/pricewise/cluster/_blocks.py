@@ -18,7 +18,7 @@ from .._core.types import Indices, Vector
 from ..decompose._interior._goals import Goal, Share
 from ..decompose._interior._nodes import Blocks
 from ..decompose._interior._system import FIGURES, FIRST_MAXIMUM
-from ..subsystems._packed import pack_blocks
+from ..subsystems._packed import pack_records
 from ._actor import Actor, pack_plain
 from ._workers import Workers
 
@@ -72,7 +72,7 @@ class Shares:
         left, right = np.searchsorted(np.sort(packed.public), packed.starts[[start, end]]).tolist()
         starts, columns = ports.indptr[first : last + 1] - ports.indptr[first], ports.indices[entries] - left
         own = Rows(starts, columns, ports.data[entries], (last - first, right - left))
-        return packed.blocks[start:end], own, is_pin[first:last], port_node[first:last], size
+        return packed.records[start:end], own, is_pin[first:last], port_node[first:last], size
 
     def _sum(self, *call: Any) -> Any:
         return sum(self._ask(*call))
@@ -114,7 +114,7 @@ def _cut(whole: Share, threads: list[int]) -> list[tuple[int, int]]:
     packed = whole.packed
     work = packed.starts + packed.rows.indptr[packed.row_starts]
     ends = np.searchsorted(work, np.cumsum(threads)[:-1] / sum(threads) * work[-1])
-    return list(pairwise(np.unique([0, *ends, len(packed.blocks)]).tolist()))
+    return list(pairwise(np.unique([0, *ends, len(packed.records)]).tolist()))
 
 
 def _answer(
@@ -123,7 +123,7 @@ def _answer(
     """On a worker: take in new shares, make their calls, and give the reply to each one's last."""
     held, replies = actor.held, {}
     for k, (blocks, *ports) in arrivals.items():
-        held[k] = Share(pack_blocks(blocks), *ports), None
+        held[k] = Share(pack_records(blocks), *ports), None
     with one_blas_thread():
         for k, own in calls.items():
             share, blocks = held[k]

@@ -3,10 +3,9 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from .._core.sparse import Rows, diagonal, zeros
+from .._core.sparse import Rows
 from .._core.types import Indices, Vector
+from .._kernels import records
 
 
 class Block(NamedTuple):
@@ -22,58 +21,47 @@ class Block(NamedTuple):
     constant: float
     public: Indices
     shown: int  # the user's x is x[:shown]
-    root: Rows | None = None  # R with RᵀR = P to rounding error, if that is much smaller than P
 
 
 class Packed(NamedTuple):
-    """Blocks end to end, in the user's units. `P` (both triangles) and `rows` are block-diagonal CSR."""
+    """Blocks end to end, in the user's units. The matrices are block-diagonal, and P has both triangles."""
 
-    P: Any
+    P: Rows | None
+    root: Rows  # R with RᵀR = P to rounding error, in those blocks where that is much smaller than P
+    rows: Rows
     q: Vector
-    rows: Any
-    low: Vector
-    high: Vector
     lb: Vector
     ub: Vector
+    low: Vector
+    high: Vector
     constants: Vector
     starts: Indices  # block i has the columns from starts[i] to starts[i + 1]
     row_starts: Indices
     public: Indices  # where each public variable is in x
     shown: Indices
-    blocks: Sequence[Block]
+    records: list[bytearray]  # each block in compact form
 
 
 def pack(subsystems: Sequence[Any]) -> Packed | None:
     """The subsystems' blocks end to end; None unless every one has a block."""
-    blocks: list[Any] = [getattr(subsystem, "_block", None) for subsystem in subsystems]
-    return pack_blocks(blocks) if all(type(block) is Block for block in blocks) else None
+    found = []
+    for subsystem in subsystems:
+        if type(record := getattr(subsystem, "_record", None)) is not bytearray:
+            if type(block := getattr(subsystem, "_block", None)) is not Block:
+                return None
+            record = records.write(*block)
+        found.append(record)
+    return pack_records(found)
 
 
-def pack_blocks(blocks: Sequence[Block]) -> Packed:
-    """Blocks end to end."""
-    P, q, rows, low, high, lb, ub, constants, public, shown, _ = zip(*blocks, strict=True)
-    starts = _starts(q)
-    return Packed(
-        hessians(P, q).csr() if any(P) else None,
-        np.concatenate(q),
-        diagonal(list(rows)).csr(),
-        np.concatenate(low),
-        np.concatenate(high),
-        np.concatenate(lb),
-        np.concatenate(ub),
-        np.array(constants),
-        starts,
-        _starts(low),
-        np.concatenate(public) + np.repeat(starts[:-1], list(map(len, public))),
-        np.array(shown, np.int64),
-        blocks,
-    )
+def pack_records(found: list[bytearray]) -> Packed:
+    """Blocks end to end, from their compact form."""
+    *matrices, q = (fields := records.unpack(found))[:4]
+    P, root, rows = (Rows(*parts, (len(parts[0]) - 1, len(q))) for parts in matrices)
+    return Packed._make([P if len(P.data) else None, root, rows, *fields[3:], found])
 
 
-def hessians(P: Sequence[Rows | None], q: Sequence[Vector]) -> Rows:
-    """The block-diagonal matrix of the blocks' P, with zeros for None."""
-    return diagonal([each or zeros(len(cost), len(cost)) for each, cost in zip(P, q, strict=True)])
-
-
-def _starts(vectors: Sequence[Vector]) -> Indices:
-    return np.cumsum([0, *map(len, vectors)], dtype=np.int64)
+def as_block(record: bytearray) -> Block:
+    """One block, from its compact form."""
+    P, _, rows, q, lb, ub, low, high, constants, _, _, public, shown, _ = pack_records([record])
+    return Block(P, q, rows, low, high, lb, ub, float(constants[0]), public, int(shown[0]))

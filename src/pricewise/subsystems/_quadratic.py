@@ -1,9 +1,8 @@
 """Linear, quadratic and piecewise-linear subsystems."""
 
 import math
-import sys
 from collections.abc import Hashable, Iterable
-from functools import lru_cache
+from functools import cached_property
 from numbers import Real
 from typing import Any
 
@@ -14,24 +13,14 @@ from numpy.typing import ArrayLike
 from .._core.checks import distinct_names, label, positions, real_array, real_number, reject, vector
 from .._core.labels import is_frame, is_labelled, matrix_in_order, own_names, places
 from .._core.names import as_list
-from .._core.sparse import Rows, diagonal, finite_rows, stack, zeros
+from .._core.sparse import Rows, diagonal, finite_csr, finite_rows, stack, zeros
 from .._core.types import Indices, Names, Vector
-from .._kernels import intake
+from .._kernels import records
+from .._kernels.records import HUGE, ROUNDING
 from ..qp.program import definite
 from ._convex import ConvexSubsystem
-from ._packed import Block
+from ._packed import Block, as_block
 from ._protocol import Infeasible, Reply
-
-# Solvers and model files agree that a number this large means no bound.
-_HUGE = 1e20
-_LARGEST = sys.float_info.max
-# P may miss symmetry or semidefiniteness by this share of its largest entry, as sums of products do.
-_ROUNDING = 1e-9
-# Up to this order, a dense factorisation shows a P convex sooner than SciPy's sparse one gets started.
-_DENSE_CHECK = 300
-# A square root of P is kept if it has at most this share of P's entries.
-_SMALL_ROOT = 0.25
-_UNLABELLED = frozenset([np.ndarray, sp.csr_array, float, int, list, type(None)])
 
 
 class QP(ConvexSubsystem):
@@ -75,14 +64,41 @@ class QP(ConvexSubsystem):
         constant: float = 0.0,
         names: Iterable[Hashable] | None = None,
     ) -> None:
+        plain = records.read(P, q, G, h, A, b, lb, ub, public, constant)
+        if plain is None and any(map(sp.issparse, (P, G, A))):
+            P, G, A = (
+                finite_csr(k, m) if sp.issparse(m) else m for k, m in zip("PGA", (P, G, A), strict=True)
+            )
+            plain = records.read(P, q, G, h, A, b, lb, ub, public, constant)
+        if plain is not None:
+            self._record, n, self._public_size = plain
+            self.names = None if names is None else distinct_names("names", names, n, "variable")
+            return
         n = _count(q)
         self.names = names = _names(names, n, q, lb, ub)
-        cost = _finite("q", q, n, "variable", names)
-        P, root = _hessian(P, n, names)
-        constraints = _rows(G, h, A, b, n, names) + _bounds(lb, ub, n, names)
-        if type(constant) is not float or not math.isfinite(constant):
-            constant = real_number("constant", constant, least=-math.inf)
-        super().__init__(Block(P, cost, *constraints, constant, _public(public, n, names), n, root))
+        cost = vector("q", q, n, "variable", names)
+        P, constraints = _hessian(P, n, names), _rows(G, h, A, b, n, names) + _bounds(lb, ub, n, names)
+        constant = real_number("constant", constant, least=-math.inf)
+        public = _public(public, n, names)
+        self._record, self._public_size = (
+            records.write(P, cost, *constraints, constant, public, n),
+            len(public),
+        )
+
+    _cones = ()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in super().__getstate__().items() if key != "_data"}
+
+    @cached_property
+    def _data(self) -> Block:  # type: ignore[override]
+        """The block as arrays, which only its own solvers need."""
+        return as_block(self._record)
+
+    @property
+    def public_size(self) -> int:
+        """The number of public variables."""
+        return self._public_size
 
     def evaluate(self, x: Vector, public: Vector) -> Reply | Infeasible:
         """The cost of `x` with its public variables set to `public`, if that is feasible."""
@@ -132,15 +148,15 @@ class PiecewiseLinear(ConvexSubsystem):
         self.names = names = _names(names, n, slopes.T if is_frame(slopes) else q, lb, ub)
         if is_frame(slopes):
             self._slopes = _matrix("slopes", slopes, n, names).csr()
-        self._offsets = _finite("offsets", offsets, pieces, "piece", _row_names(slopes))
+        self._offsets = vector("offsets", offsets, pieces, "piece", _row_names(slopes))
         rows, low, high = _rows(G, h, A, b, n, names)
         lower, upper = _bounds(lb, ub, n, names)
         # One more variable lies above every piece, in units that make it as large as the others.
         self._unit = float(np.abs(self._slopes.data).max(initial=0.0)) or 1.0
-        P, root = _hessian(P, n, names)
+        P = _hessian(P, n, names)
         block = Block(
             P and diagonal([P, zeros(1, 1)]),
-            np.append(_finite("q", q, n, "variable", self.names), self._unit),
+            np.append(vector("q", q, n, "variable", self.names), self._unit),
             stack([diagonal([rows, zeros(0, 1)]), _with_column(self._slopes, -self._unit)]),
             np.append(low, np.full(pieces, -math.inf)),
             np.append(high, -self._offsets),
@@ -149,7 +165,6 @@ class PiecewiseLinear(ConvexSubsystem):
             0.0,
             _public(public, n, names),
             n,
-            root and diagonal([root, zeros(0, 1)]),
         )
         super().__init__(block)
 
@@ -169,16 +184,6 @@ def _unpacked(matrix: Rows) -> Any:
     return matrix.csr().toarray() if 1.5 * len(matrix.data) >= math.prod(matrix.shape) else matrix.csr()
 
 
-def _full(matrix: Vector) -> Rows:
-    """A dense matrix with its zeros stored, so that all of one shape have one pattern."""
-    return Rows(*_full_pattern(*matrix.shape), matrix.ravel().copy(), matrix.shape)
-
-
-@lru_cache(16)
-def _full_pattern(rows: int, columns: int) -> tuple[Any, Any]:
-    return np.arange(rows + 1, dtype=np.int32) * columns, np.tile(np.arange(columns, dtype=np.int32), rows)
-
-
 def _with_column(matrix: Any, value: float) -> Rows:
     """A CSR matrix and one more column, full of `value`."""
     (rows, columns), ends = matrix.shape, matrix.indptr[1:]
@@ -189,10 +194,7 @@ def _with_column(matrix: Any, value: float) -> Rows:
 
 def _count(q: Any) -> int:
     """The number of variables."""
-    if type(q) is np.ndarray and q.dtype.kind == "f":
-        shape = q.shape
-    else:
-        shape = (len(q),) if is_labelled(q) else real_array("q", q).shape
+    shape = (len(q),) if is_labelled(q) else real_array("q", q).shape
     if len(shape) != 1 or not shape[0]:
         raise ValueError(f"q must be a vector with an entry for each variable, not shape {shape}")
     return int(shape[0])
@@ -200,30 +202,19 @@ def _count(q: Any) -> int:
 
 def _names(names: Any, n: int, *vectors: Any) -> Names:
     """The variables' names, or else the labels that an argument brings."""
-    if names is None and not _UNLABELLED.issuperset(map(type, vectors)):
+    if names is None:
         names = next((own for own in map(own_names, vectors) if own and len(own) == n), None)
     return None if names is None else distinct_names("names", names, n, "variable")
 
 
 def _row_names(matrix: Any) -> Names:
-    return (
-        tuple(matrix.index)
-        if type(matrix) not in _UNLABELLED and is_frame(matrix) and matrix.index.is_unique
-        else None
-    )
-
-
-def _finite(name: str, value: Any, size: int, kind: str, names: Names = None) -> Vector:
-    plain = intake.vector(value, size, -_LARGEST, _LARGEST)
-    return vector(name, value, size, kind, names) if plain is None else plain
+    return tuple(matrix.index) if is_frame(matrix) and matrix.index.is_unique else None
 
 
 def _matrix(name: str, value: Any, columns: int | None = None, names: Names = None) -> Rows:
-    if type(value) is not sp.csr_array and not sp.issparse(value):
-        value = matrix_in_order(
-            name, value, ("variable", names if name == "P" else None), ("variable", names)
-        )
-        value = value if type(value) is np.ndarray and value.size else real_array(name, value)
+    if not sp.issparse(value):
+        rows = "variable", names if name == "P" else None
+        value = real_array(name, matrix_in_order(name, value, rows, ("variable", names)))
         if columns is not None and value.shape == (0,):
             return zeros(0, columns)
     matrix = finite_rows(name, value)
@@ -232,30 +223,22 @@ def _matrix(name: str, value: Any, columns: int | None = None, names: Names = No
     return matrix
 
 
-def _hessian(given: Any, n: int, names: Names) -> tuple[Rows | None, Rows | None]:
-    """P made exactly symmetric, or None if it is zero; and its square root, if that is small."""
+def _hessian(given: Any, n: int, names: Names) -> Rows | None:
+    """P made exactly symmetric, or None if it is zero."""
     if given is None:
-        return None, None
+        return None
     P = _matrix("P", given, n, names)
     if P.shape[0] != n:
         raise ValueError(f"P must be {n} × {n}, not shape {P.shape}")
     if not len(P.data):
-        return None, None
-    dominant = intake.symmetrise(*P[:3], _ROUNDING)
-    if dominant is None:
-        whole = _matrix("P", given, n, names).csr()
-        if abs(whole - whole.T).max() > _ROUNDING * abs(whole).max():
-            raise ValueError("P must be symmetric: give the whole matrix, not one triangle")
-        P = finite_rows("P", whole / 2 + whole.T / 2)
-    if dominant:
-        return P, None
-    if (n <= _DENSE_CHECK or 8 * len(P.data) >= n * n) and (root := intake.square_root(*P[:3])) is not None:
-        return P, _full(root) if root.size <= _SMALL_ROOT * len(P.data) else None
-    whole = _unpacked(P)
-    identity = sp.eye_array(n) if sp.issparse(whole) else np.eye(n)
-    if not definite(whole + _ROUNDING * np.abs(P.data).max() * identity, 0.0):
+        return None
+    whole, rounding = _unpacked(P), ROUNDING * np.abs(P.data).max()
+    if abs(whole - whole.T).max() > rounding:
+        raise ValueError("P must be symmetric: give the whole matrix, not one triangle")
+    whole = whole / 2 + whole.T / 2
+    if not definite(whole + rounding * (sp.eye_array(n) if sp.issparse(whole) else np.eye(n)), 0.0):
         raise ValueError("P must be positive semidefinite, but has a negative eigenvalue")
-    return P, None
+    return finite_rows("P", whole)
 
 
 def _rows(G: Any, h: Any, A: Any, b: Any, n: int, names: Names) -> tuple[Rows, Vector, Vector]:
@@ -266,23 +249,23 @@ def _rows(G: Any, h: Any, A: Any, b: Any, n: int, names: Names) -> tuple[Rows, V
     inequalities, equalities = _row_names(G), _row_names(A)
     G = zeros(0, n) if G is None else _matrix("G", G, n, names)
     A = zeros(0, n) if A is None else _matrix("A", A, n, names)
-    most = intake.vector(0.0 if h is None else h, G.shape[0], -_LARGEST, _HUGE / 2)
-    if most is None:
-        most = vector("h", h, G.shape[0], "row", inequalities, least=-math.inf, strict=True, finite=False)
-        if (most >= _HUGE).any():
-            G, most = finite_rows("G", G.csr()[most < _HUGE]), most[most < _HUGE]
-    equal = _finite("b", 0.0 if b is None else b, A.shape[0], "row", equalities)
-    if not len(most):
-        return A, equal, equal
-    least: Any = intake.vector(-math.inf, len(most), -math.inf, 0.0)
-    if not len(equal):
-        return G, least, most
-    return stack([G, A]), np.concatenate([least, equal]), np.concatenate([most, equal])
+    h = vector(
+        "h",
+        0 if h is None else h,
+        G.shape[0],
+        "row",
+        inequalities,
+        least=-math.inf,
+        strict=True,
+        finite=False,
+    )
+    b = vector("b", 0 if b is None else b, A.shape[0], "row", equalities)
+    if (h >= HUGE).any():
+        G, h = finite_rows("G", G.csr()[h < HUGE]), h[h < HUGE]
+    return stack([G, A]), np.concatenate([np.full(len(h), -math.inf), b]), np.concatenate([h, b])
 
 
 def _bounds(lb: Any, ub: Any, n: int, names: Names) -> tuple[Vector, Vector]:
-    if plain := intake.bounds(lb, ub, n, _HUGE):
-        return plain
     lower = vector(
         "lb", -math.inf if lb is None else lb, n, "variable", names, finite=False, default=-math.inf
     )
@@ -295,13 +278,11 @@ def _bounds(lb: Any, ub: Any, n: int, names: Names) -> tuple[Vector, Vector]:
         first = int(np.argmax(lower > upper))
         where = label("variable", first, names)
         raise ValueError(f"lb must not exceed ub, but {lower[first]} > {upper[first]} for {where}")
-    return np.where(lower <= -_HUGE, -math.inf, lower), np.where(upper >= _HUGE, math.inf, upper)
+    return np.where(lower <= -HUGE, -math.inf, lower), np.where(upper >= HUGE, math.inf, upper)
 
 
 def _public(public: Any, n: int, names: Names) -> Indices:
     """Numbers are positions, and anything else is a name."""
-    if (plain := intake.positions(public, n)) is not None:
-        return plain
     if names is not None and isinstance(public, Iterable) and not isinstance(public, str):
         public = as_list(public)
         if not all(isinstance(each, Real | np.bool_) for each in public):

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.sparse import Rows, diagonal, stack, zeros
+from ..._core.sparse import Rows, stack, zeros
 from ..._core.types import Indices, Mask, Vector
-from ...subsystems._packed import Packed, hessians
+from ..._kernels.intake import kept_rows, opposite_rows, split_diagonal
+from ...subsystems._packed import Packed
 
 
 class Goal(enum.Enum):
@@ -38,7 +39,8 @@ class Share(NamedTuple):
 class Program(NamedTuple):
     """Minimise ½ xᵀPx + ½ |root @ x|² + q·x within the rows' and variables' bounds."""
 
-    P: Rows | None
+    diagonal: Vector | None  # of P
+    below: Rows
     root: Rows
     q: Vector
     rows: Rows
@@ -50,19 +52,42 @@ class Program(NamedTuple):
 
 def program(packed: Packed, goal: Goal) -> Program:
     """The blocks' own part of a goal. It may have more rows than they do, after theirs."""
-    n, rows = len(packed.q), packed.rows
-    rows = Rows(rows.indptr, rows.indices, rows.data, rows.shape)
-    if goal not in (Goal.OPTIMUM, Goal.RAY):
-        return Program(None, zeros(0, n), np.zeros(n), rows, packed.low, packed.high, packed.lb, packed.ub)
-    P, root = _curvature(packed)
-    if goal is Goal.OPTIMUM:
-        return Program(P, root, packed.q, rows, packed.low, packed.high, packed.lb, packed.ub)
-    rows = stack([rows, root, P or zeros(0, n)])
-    level = np.zeros(rows.shape[0] - len(packed.low))
-    low, high = (np.append(np.where(np.isinf(end), end, 0), level) for end in (packed.low, packed.high))
-    return Program(
-        None, zeros(0, n), packed.q, rows, low, high, -1.0 * np.isinf(packed.lb), 1.0 * np.isinf(packed.ub)
-    )
+    n, bounds = len(packed.q), (packed.low, packed.high, packed.lb, packed.ub)
+    P, root, none = packed.P, packed.root, zeros(0, len(packed.q))
+    if goal is Goal.OPTIMUM and P is not None:
+        diagonal, below = split_diagonal(*P[:3], root.indices)
+        return Program(diagonal, Rows(*below), root, packed.q, packed.rows, *bounds)
+    if goal is not Goal.RAY:
+        return Program(
+            None, none, none, packed.q if goal is Goal.OPTIMUM else np.zeros(n), packed.rows, *bounds
+        )
+    level = np.zeros(0 if P is None else n)
+    low, high = (np.append(np.where(np.isinf(end), end, 0), level) for end in bounds[:2])
+    box = -1.0 * np.isinf(packed.lb), 1.0 * np.isinf(packed.ub)
+    return Program(None, none, none, packed.q, stack([packed.rows, P or none]), low, high, *box)
+
+
+class Ranges:
+    """Joins each pair a·x <= u and -a·x <= -l, as people write ramps and ratings, into one row."""
+
+    def __init__(self, given: Program) -> None:
+        self._first, self._second = opposite_rows(*given.rows[:3], given.low, given.high)
+        self.program, self._kept = given, np.ones(len(given.low), bool)
+        if len(self._first):
+            low, kept = given.low.copy(), self._kept
+            low[self._first], kept[self._second] = -given.high[self._second], False
+            rows = Rows(*kept_rows(*given.rows[:3], len(given.q), kept.view(np.uint8)))
+            self.program = given._replace(rows=rows, low=low[kept], high=given.high[kept])
+
+    def multipliers(self, joined: Vector) -> Vector:
+        """Those of the rows as they were given."""
+        if not len(self._first):
+            return joined
+        each = np.empty(len(self._kept))
+        each[self._kept] = joined
+        both = each[self._first]
+        each[self._first], each[self._second] = np.maximum(both, 0), np.maximum(-both, 0)
+        return each
 
 
 def resource_bounds(limit: Vector, equal: Mask, goal: Goal) -> tuple[Vector, Vector]:
@@ -70,12 +95,3 @@ def resource_bounds(limit: Vector, equal: Mask, goal: Goal) -> tuple[Vector, Vec
     if goal in (Goal.RAY, Goal.EXCESS_ALONE):
         limit = np.zeros(len(limit))
     return np.where(equal, limit, -math.inf), limit
-
-
-def _curvature(packed: Packed) -> tuple[Rows | None, Rows]:
-    """The blocks' P, less those that are better given by a square root, and those roots."""
-    P, blocks = packed.P, packed.blocks
-    if P is None or not any(block.root for block in blocks):
-        return None if P is None else Rows(P.indptr, P.indices, P.data, P.shape), zeros(0, len(packed.q))
-    rest = hessians([None if block.root else block.P for block in blocks], [block.q for block in blocks])
-    return rest, diagonal([block.root or zeros(0, len(block.q)) for block in blocks])

@@ -25,14 +25,14 @@ _SETTINGS = Settings(to_boundary=0.995, short_predictor=0.0, patience=40)
 _IN_STEP = Settings(to_boundary=0.99, equal_steps=True, patience=40)
 _QUICK = Care()
 _CAREFUL = Care(least_regularisation=1e-11, refinements=2, bold=False)
-# The judge is asked once no row is off by more than this, in the method's units, and the gap is small.
-_NEARLY_FEASIBLE = 1e-7
+# The judge is asked once the gap is small, and no row or column is off by more than this, in our units.
+_NEARLY_FEASIBLE = 5e-9
 # With μ this small in those units the point is as good as it gets, even if its cost is zero.
-_SETTLED = 1e-11
+_SETTLED = 1e-15
 # A run ends when the judge has refused this many points that looked good enough.
 _REFUSALS = 12
 # Smaller factorisations than this never wake BLAS's threads.
-_THREADED_BLAS = 1e5
+_THREADED_BLAS = 5e5
 # Newton's method ends on a few strictly convex blocks in a few rounds, exactly, and can start warm.
 _FEW_BLOCKS = 10
 # The most ports in one block, and prices joined by many blocks, whose dense Schur complement is affordable.
@@ -41,7 +41,7 @@ _WIDEST_BLOCK, _LARGEST_MASTER = 4000, 10_000
 
 def pays(packed: Packed, coupling: Coupling) -> bool:
     """Whether the method is likely to beat those that work by rounds."""
-    if len(packed.blocks) <= _FEW_BLOCKS and packed.P is not None and packed.P.diagonal().all():
+    if len(packed.records) <= _FEW_BLOCKS and packed.P is not None and packed.P.csr().diagonal().all():
         return False
     size = len(coupling.limit) + len(coupling.net_numbers)
     if size <= _WIDEST_BLOCK:
@@ -97,6 +97,8 @@ class _Run:
             driver,
         )
         self._constant = float(packed.constants.sum()) if goal is Goal.OPTIMUM else 0.0
+        # Within bounds, a slope that is left over only costs some of the gap.
+        self._needs_slopes = goal is not Goal.POINT and math.isinf(packed.ub.max() - packed.lb.min())
         self._refusals, self._shown, self._reached = 0, True, False
 
     def steps(self, blocks: Blocks, care: Care) -> Steps:
@@ -138,7 +140,8 @@ class _Run:
         if system.mu < _SETTLED:
             return True
         cost = math.inf if self._goal is Goal.POINT else abs(here.objective + self._constant / system.money)
-        return here.primal_error <= _NEARLY_FEASIBLE and here.products + here.doubt <= self._driver.tol * cost
+        error = max(here.primal_error, here.dual_error * self._needs_slopes)
+        return error <= _NEARLY_FEASIBLE and here.products + here.doubt <= self._driver.tol * cost
 
     def _show(self, system: BlockSystem) -> None:
         self._shown, judge, goal = True, self._judge, self._goal

@@ -12,11 +12,11 @@ import numpy as np
 
 from ..._core.types import Mask, Vector
 from ..._kernels.cliques import schur_pattern
-from ..._kernels.components import Components, split_diagonal
+from ..._kernels.components import Components
 from ..._kernels.ordering import analyse
 from ..._kernels.shard import BUILDS, LAYOUT, Shard
 from ..._kernels.start import Start
-from ._goals import Goal, Program, Share, program
+from ._goals import Goal, Program, Ranges, Share, program
 
 _POINT, _SCALE, _COST, _CURVATURE, _LOWER = (
     LAYOUT[k] for k in ("point", "scale", "cost", "curvature", "bound")
@@ -58,17 +58,17 @@ class Blocks(_Nodes):
     schur : (indptr, indices)
         The lower triangle of what they add to the master's matrix.
     work : float
-        About how many vector operations a factorisation takes.
+        About how many products a factorisation takes.
     """
 
     at_hand = True
 
     def __init__(self, share: Share, goal: Goal, threads: int) -> None:
-        own = program(share.packed, goal)
+        self._ranges, self._rows = Ranges(program(share.packed, goal)), len(share.packed.low)
+        own = self._ranges.program
         n, pins = len(own.q), int(np.count_nonzero(share.is_pin))
         first_pin = n + len(own.low)
-        curvature, below = (None, None) if own.P is None else split_diagonal(*own.P[:3])
-        sets = _edges(own, below, share, pins, coupled=goal is not Goal.EXCESS_ALONE)
+        sets = _edges(own, share, pins, coupled=goal is not Goal.EXCESS_ALONE)
         layout = Components(sets, n, first_pin + pins + own.root.shape[0], share.master_size, kernels.WIDTH)
         self.schur, slots = schur_pattern(*layout.cliques, share.master_size), layout.slots.astype(np.intp)
         plans = analyse(layout.patterns, layout.ends, threads)
@@ -77,12 +77,12 @@ class Blocks(_Nodes):
         state, variables, rows = shard.state, slots[:n], slots[n:first_pin]
         state[_COST][variables], state[_LOWER][variables], state[_UPPER][variables] = own.q, own.lb, own.ub
         state[_LOWER][rows], state[_UPPER][rows] = own.low, own.high
-        if curvature is not None:
-            state[_CURVATURE][variables], state[_CURVATURE][slots[first_pin + pins :]] = curvature, -1
+        if own.diagonal is not None:
+            state[_CURVATURE][variables], state[_CURVATURE][slots[first_pin + pins :]] = own.diagonal, -1
         is_row = np.zeros(state.shape[1], bool)
         is_row[slots[n:]] = True
         super().__init__(shard, is_row, goal)
-        self._slots = variables, rows[: len(share.packed.low)], slots[first_pin : first_pin + pins]
+        self._slots = variables, rows, slots[first_pin : first_pin + pins]
 
     def begin(self, unit: float, price: float, master_scale: Vector) -> int:
         """Take on these units and a trivial point. Returns the number of bounds."""
@@ -93,15 +93,16 @@ class Blocks(_Nodes):
     def solution(self) -> list[Vector]:
         """The variables, the rows' multipliers and the pins' prices."""
         values = self._values()
-        return [values[slots] for slots in self._slots]
+        x, multipliers, prices = (values[slots] for slots in self._slots)
+        return [x, self._ranges.multipliers(multipliers)[: self._rows], prices]
 
 
-def _edges(own: Program, below: Any, share: Share, pins: int, coupled: bool) -> list[Any]:
+def _edges(own: Program, share: Share, pins: int, coupled: bool) -> list[Any]:
     """The KKT matrix for `Components`. The nodes are variables, rows, pins, roots, then the master's."""
     n, first_pin = len(own.q), len(own.q) + len(own.low)
     count = first_pin + pins + own.root.shape[0]
     nodes = np.arange(count + 1, dtype=np.int32)
-    sets = [] if below is None else [(*below, nodes[:n], None)]
+    sets = [(*own.below[:3], nodes[:n], None)] if len(own.below.data) else []
     sets.append((*own.rows[:3], nodes[n:first_pin], None))
     if own.root.shape[0]:
         sets.append((*own.root[:3], nodes[first_pin + pins : count], None))
@@ -135,7 +136,9 @@ class Master(_Nodes):
         ends[:, 0], ends[:, 1] = nodes.repeat(starts[1:] - starts[:-1]), columns
         pattern = np.array([[first, size, size, 1, 0, len(ends)]], np.int32)
         packs = np.array([[0, 0, 0, 0], [0, size, 0, 0]], np.int64)
-        shard = kernels.Shard(pattern, ends, packs, np.empty(0), columns, *analyse(pattern, ends, 1), None, size, 1)
+        shard = kernels.Shard(
+            pattern, ends, packs, np.empty(0), columns, *analyse(pattern, ends, 1), None, size, 1
+        )
         state, self._nets, self._resources = shard.state, slice(nets), slice(first, first + len(most))
         state[_LOWER, :nets], state[_UPPER, :nets] = -math.inf, math.inf
         state[_LOWER, self._resources], state[_UPPER, self._resources] = least, most
