@@ -195,14 +195,32 @@ def test_opposite_rows_share_a_node_and_keep_their_own_prices():
     assert len(Ranges(program(problem._packed, Goal.OPTIMUM)).program.low) == 9
     result = problem.solve("interior-point", tol=1e-9)
     assert result.success and result.x[0] == pytest.approx([3.5, 5.5, 3.5, 5.5], abs=1e-4)
+
+
+@pytest.mark.parametrize("callback", [None, lambda _: None])
+def test_a_point_that_runs_away_does_not_pass_for_feasible(callback):
+    """Far enough along the ray, the clash of the two rows is a tiny share of their terms."""
     crossed = pw.subsystems.QP(None, [1, 1], G=[[1, 2], [-1, -2]], h=[1, -2], public=[0])
-    assert pw.Decomposition([crossed], nets=[[0]]).solve("interior-point").status == "infeasible"
+    result = pw.Decomposition([crossed], nets=[[0]]).solve("interior-point", callback=callback)
+    assert result.status == "infeasible"
 
 
-def test_stretched_steps_save_iterations_on_many_scenarios(monkeypatch):
-    problem = pw.gallery.two_stage_program(400, 6, 8)
+def test_stretched_steps_save_iterations_on_many_unequal_blocks(monkeypatch):
+    rng = np.random.default_rng(0)
+    loadings, returns, wealth = (
+        rng.normal(0, 0.1, (60, 6)),
+        rng.normal(0.06, 0.03, 60),
+        rng.lognormal(0, 1, 200),
+    )
+    limits = {"A": np.ones((1, 60)), "b": 1, "lb": 0, "ub": 0.25, "public": range(60)}
+    accounts = [
+        pw.subsystems.QP(w * rng.uniform(2, 10) * loadings @ loadings.T, -w * returns, **limits)
+        for w in wealth
+    ]
+    holdings = pw.Resources([w * np.eye(60) for w in wealth], wealth.sum() * rng.uniform(1.5, 4, 60) / 60)
+    problem = pw.Decomposition(accounts, resources=holdings)
     stretched = problem.solve()
     monkeypatch.setattr(_system, "_MANY_BOUNDS", np.inf)
     plain = problem.solve()
     assert stretched.objective == pytest.approx(plain.objective, rel=2e-6)
-    assert stretched.iterations < plain.iterations
+    assert stretched.iterations <= plain.iterations - 2

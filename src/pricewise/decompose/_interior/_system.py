@@ -27,7 +27,7 @@ _PIVOT_NOISE = 1e-15
 _DIVERGED, _LEAST_MU = 1e12, 1e-40
 # Among many bounds, a few cut every step short. A step under _SHORT is then made _STRETCH times as long, up
 # to _STRETCHED; slacks and multipliers rebound from zero, keeping at least _KEPT of their size, and the next
-# steps clear the residuals that this leaves. It saves a third of the iterations on many scenarios.
+# steps clear the residuals that this leaves. It saves up to a third of the iterations on many blocks.
 _MANY_BOUNDS, _SHORT, _STRETCH, _STRETCHED, _KEPT = 1000, 0.6, 3.0, 0.8, 0.2
 
 
