@@ -7,7 +7,7 @@ groups that waste the most follows Xie, Nie and Liu (2018).
 import numpy as np
 
 cimport cython
-from libc.math cimport INFINITY, fabs, pow
+from libc.math cimport INFINITY, copysign, fabs, pow
 from libc.stdint cimport int64_t
 
 from common.costs cimport LINEAR, POWER, curvature, slope
@@ -23,6 +23,8 @@ cdef enum:
 cdef double NEAR_ZERO = 1e-12
 # A difference of prices under this share of their sum is rounding.
 cdef double NOISE = 2e-16
+# A step is halved while it leaves the prices apart the other way by more than this share.
+cdef double OVERSHOOT = 0.9
 
 cdef struct Link:
     double traffic, bend
@@ -56,7 +58,7 @@ cdef class Equaliser:
         const double[:, ::1] shape, const double[::1] top, const double[::1] knee,
         const double[::1] stiffness,
     ):
-        cdef Py_ssize_t l, count = kind.shape[0]
+        cdef Py_ssize_t i, count = kind.shape[0]
         cdef Link* link
         self.first_entry, self.entries, self.sizes = swaps.first_entry, swaps.entries, swaps.sizes
         self.first_member, self.one, self.other = swaps.first_member, swaps.one, swaps.other
@@ -65,18 +67,18 @@ cdef class Equaliser:
         self.waste, self.focus = np.empty(self.offsets.shape[0]), np.empty(self.offsets.shape[0], np.int32)
         self.signed_prices, self.memory = np.empty(2 * count + 1), np.empty((count + 1) * sizeof(Link), np.uint8)
         self.links = <Link*>&self.memory[0]
-        for l in range(count):
-            link = &self.links[l]
-            link.kind, link.free, link.delay, link.reach = kind[l], shape[l, 0], 0, 0
-            if top[l] == INFINITY and knee[l] == INFINITY:
-                if kind[l] == POWER and shape[l, 3] == 5:
-                    link.kind, link.delay, link.reach = QUARTIC, shape[l, 1], 1 / shape[l, 2]
-                elif kind[l] == LINEAR:
+        for i in range(count):
+            link = &self.links[i]
+            link.kind, link.free, link.delay, link.reach = kind[i], shape[i, 0], 0, 0
+            if top[i] == INFINITY and knee[i] == INFINITY:
+                if kind[i] == POWER and shape[i, 3] == 5:
+                    link.kind, link.delay, link.reach = QUARTIC, shape[i, 1], 1 / shape[i, 2]
+                elif kind[i] == LINEAR:
                     link.kind = QUARTIC
-            self.load(l, traffic[l])
+            self.load(i, traffic[i])
 
-    cdef inline void load(self, Py_ssize_t l, double traffic) noexcept nogil:
-        cdef Link* link = &self.links[l]
+    cdef inline void load(self, Py_ssize_t i, double traffic) noexcept nogil:
+        cdef Link* link = &self.links[i]
         cdef double ratio, cubic, price
         link.traffic = traffic
         if link.kind == QUARTIC:
@@ -84,12 +86,12 @@ cdef class Equaliser:
             cubic = link.delay * ratio * (ratio * ratio)
             price, link.bend = link.free + cubic * ratio, 4 * link.reach * cubic
         else:
-            price = self.any_price(l, link)
-        self.signed_prices[2 * l], self.signed_prices[2 * l + 1] = price, -price
+            price = self.any_price(i, link)
+        self.signed_prices[2 * i], self.signed_prices[2 * i + 1] = price, -price
 
-    cdef double any_price(self, Py_ssize_t l, Link* link) noexcept nogil:
-        cdef const double* s = &self.shape[l, 0]
-        cdef double price, inside = min(max(link.traffic, 0.0), self.top[l])
+    cdef double any_price(self, Py_ssize_t i, Link* link) noexcept nogil:
+        cdef const double* s = &self.shape[i, 0]
+        cdef double price, inside = min(max(link.traffic, 0.0), self.top[i])
         if link.kind == ELASTIC:
             inside = max(inside, NEAR_ZERO * s[2])
             price = -s[1] * (s[2] / inside if s[3] == 1 else pow(s[2] / inside, s[3]))
@@ -104,9 +106,9 @@ cdef class Equaliser:
             link.bend = curvature(POWER, s, max(inside, NEAR_ZERO * s[2]))
         if link.traffic > inside:
             price += link.bend * (link.traffic - inside)
-        if link.traffic > self.knee[l]:
-            price += self.stiffness[l] * (link.traffic - self.knee[l])
-            link.bend += self.stiffness[l]
+        if link.traffic > self.knee[i]:
+            price += self.stiffness[i] * (link.traffic - self.knee[i])
+            link.bend += self.stiffness[i]
         return price
 
     cdef inline double saving(self, Py_ssize_t g) noexcept nogil:
@@ -141,15 +143,34 @@ cdef class Equaliser:
             left += size * self.signed_prices[entry]
         return left
 
-    cdef double step(self, Py_ssize_t g, double stride) noexcept nogil:
-        """A Newton step of one group, times `stride`. Returns what the group was wasting."""
-        cdef double saving = self.saving(g), movable = 0, bend = 0, level = 0, size = 1, amount, left, part
-        cdef const int* dear = &self.one[0] if saving > 0 else &self.other[0]
-        cdef const int* cheap = &self.other[0] if saving > 0 else &self.one[0]
-        cdef double sign = 1 if saving > 0 else -1
-        cdef Py_ssize_t k, m
+    cdef inline double movable(self, Py_ssize_t g, bint from_one) noexcept nogil:
+        cdef const int* paths = &self.one[0] if from_one else &self.other[0]
+        cdef Py_ssize_t m
+        cdef double rate = 0
         for m in range(self.first_member[g], self.first_member[g + 1]):
-            movable += self.x[dear[m]]
+            rate += self.x[paths[m]]
+        return rate
+
+    cdef inline double transfer(self, Py_ssize_t g, bint from_one, double amount) noexcept nogil:
+        """Move up to `amount` between the paths, a member at a time so that few demands are left split."""
+        cdef const int* dear = &self.one[0] if from_one else &self.other[0]
+        cdef const int* cheap = &self.other[0] if from_one else &self.one[0]
+        cdef Py_ssize_t m
+        cdef double part, moved = 0
+        for m in range(self.first_member[g], self.first_member[g + 1]):
+            part = min(amount, self.x[dear[m]])
+            self.x[dear[m]] -= part
+            self.x[cheap[m]] += part
+            amount, moved = amount - part, moved + part
+            if amount == 0:
+                break
+        return moved
+
+    cdef double step(self, Py_ssize_t g) noexcept nogil:
+        """A Newton step of one group. Returns what the group was wasting."""
+        cdef double saving = self.saving(g), bend = 0, level = 0, size = 1, amount, left
+        cdef double sign = 1 if saving > 0 else -1, movable = self.movable(g, saving > 0)
+        cdef Py_ssize_t k
         if movable == 0:
             return 0
         for k in range(self.first_entry[g], self.first_entry[g + 1]):
@@ -161,32 +182,23 @@ cdef class Equaliser:
         saving = fabs(saving)
         if not saving > NOISE * level:
             return 0
-        amount = movable if stride * saving >= bend * movable else stride * saving / bend
+        amount = movable if saving >= bend * movable else saving / bend
         left = sign * self.shift(g, sign * amount)
         for k in range(MOST_HALVINGS):
-            if left >= -0.95 * saving - 100 * NOISE * level:
+            if left >= -OVERSHOOT * saving - 100 * NOISE * level:
                 break
             amount /= 2
             left = sign * self.shift(g, -sign * amount)
-        # Members move one after another, so that few demands are left split.
-        if amount == movable:
-            amount = INFINITY
-        for m in range(self.first_member[g], self.first_member[g + 1]):
-            part = min(amount, self.x[dear[m]])
-            self.x[dear[m]] -= part
-            self.x[cheap[m]] += part
-            amount -= part
-            if amount == 0:
-                break
+        self.transfer(g, sign > 0, INFINITY if amount == movable else amount)
         return saving * movable
 
-    def sweep(self, double stride, double share):
+    def sweep(self, double share):
         """Step every group, and return their waste. Those with over `share` of the mean become the focus."""
         cdef Py_ssize_t g, wasteful = 0
         cdef double total = 0
         with nogil:
             for g in range(self.waste.shape[0]):
-                self.waste[g] = self.step(g, stride)
+                self.waste[g] = self.step(g)
                 total += self.waste[g]
                 wasteful += self.waste[g] > 0
             self.focused = 0
@@ -195,18 +207,50 @@ cdef class Equaliser:
                 self.focused += self.waste[g] * wasteful > share * total
         return total
 
-    def revisit(self, int times, double stride):
+    def revisit(self, int times):
         """Step the groups in focus a number of times."""
         cdef Py_ssize_t i
         with nogil:
             for _ in range(times):
                 for i in range(self.focused):
-                    self.step(self.focus[i], stride)
+                    self.step(self.focus[i])
 
-    def traffic(self):
-        """What each link carries now."""
-        cdef Py_ssize_t l
-        cdef double[::1] out = np.empty(self.shape.shape[0])
-        for l in range(out.shape[0]):
-            out[l] = max(self.links[l].traffic, 0.0)
+    def split_groups(self):
+        """The groups with traffic on both sides, their savings, and the harmonic sums of those rates."""
+        cdef Py_ssize_t g, count = 0, groups = self.waste.shape[0]
+        cdef int64_t[::1] chosen = np.empty(groups, np.int64)
+        cdef double[::1] savings = np.empty(groups), room = np.empty(groups)
+        cdef double one, other
+        with nogil:
+            for g in range(groups):
+                one, other = self.movable(g, True), self.movable(g, False)
+                if one > 0 and other > 0:
+                    chosen[count], savings[count], room[count] = g, self.saving(g), 1 / (1 / one + 1 / other)
+                    count += room[count] > 0
+        return np.asarray(chosen)[:count], np.asarray(savings)[:count], np.asarray(room)[:count]
+
+    def move(self, const int64_t[::1] chosen, const double[::1] amounts):
+        """Move as much of each amount as there is, from `one` to `other`. These groups become the focus."""
+        cdef Py_ssize_t i, k, g
+        cdef double changes[2]
+        with nogil:
+            for i in range(chosen.shape[0]):
+                g = self.focus[i] = chosen[i]
+                changes[1] = copysign(self.transfer(g, amounts[i] > 0, fabs(amounts[i])), amounts[i])
+                changes[0] = -changes[1]
+                for k in range(self.first_entry[g], self.first_entry[g + 1]):
+                    self.links[self.entries[k] >> 1].traffic += changes[self.entries[k] & 1] * (
+                        1 if self.plain else self.sizes[k]
+                    )
+            for i in range(self.shape.shape[0]):
+                self.load(i, self.links[i].traffic)
+        self.focused = chosen.shape[0]
+
+    def state(self):
+        """The links' traffic, prices and curvatures."""
+        cdef Py_ssize_t i
+        cdef double[:, ::1] out = np.empty((3, self.shape.shape[0]))
+        for i in range(out.shape[1]):
+            out[0, i], out[1, i] = max(self.links[i].traffic, 0.0), self.signed_prices[2 * i]
+            out[2, i] = self.links[i].bend
         return np.asarray(out)

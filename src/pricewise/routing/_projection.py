@@ -10,19 +10,17 @@ import numpy as np
 
 from .._core.driver import Steps
 from .._core.types import Indices, Vector
-from .._kernels.equalise import Equaliser
-from .._kernels.swaps import Swaps
-from ..costs._curves import QUADRATIC
+from ._exchange import Exchange
 from ._judge import RoutingJudge, dot
 from ._model import Model
-from ._paths import Paths, offsets
+from ._paths import Paths
 from ._search import ListSearch
 from ._soft_costs import SoftCosts
 from ._warm import Start
 
-ELASTIC = 5  # the kernel's kind for a marginal utility that is a power of the rate
-
-LEFT, STRIDE, REVISITS, SWEEPS, FOCUS = 0.03, 1.0, 9, 10, 0.5
+LEFT = 0.05
+UPDATES = 1
+TOLL_LEFT = 0.01
 HEAVY, DEAR = 0.1, 10
 _PATIENCE = 30
 
@@ -31,13 +29,14 @@ def gradient_projection(
     model: Model, judge: RoutingJudge, start: Start | None, check_time: Callable[[], None]
 ) -> Steps:
     point = _Point(model, judge.tol, start, check_time)
-    least, idle = np.inf, 0
+    least, idle, effort = np.inf, 0, 1
     while idle < _PATIENCE:
         excess = point.show(judge)
         yield {"paths": np.count_nonzero(point.x)}
+        effort = min(effort + 1, 8) if excess > 0.7 * least else max(effort - 1, 1)
         least, idle = (excess, 0) if excess < 0.99 * least else (least, idle + 1)
         point.add_cheaper_paths()
-        point.equalise(LEFT * excess)
+        point.equalise(LEFT * excess, effort)
 
 
 class _Point:
@@ -125,49 +124,17 @@ class _Point:
         order = self._take_in(new, np.zeros(len(new)))
         self._prices = np.concatenate([self._prices, self._cheapest[new.owner]])[order]
 
-    def equalise(self, enough: float) -> None:
+    def equalise(self, enough: float, effort: int) -> None:
         """Move traffic among the paths at hand, until they waste no more than `enough`."""
-        model, paths = self._model, self.paths
-        first = offsets(np.bincount(paths.owner, minlength=len(model.demand)))
-        swaps = Swaps(
-            paths.starts, paths.links, paths.shares, paths.owner, first, self.x, self._prices,
-            model.charges(paths), model.links, model.utility is not None, model.threads,
-        )  # fmt: skip
-        if self._costs.walled:
-            enough = max(enough, LEFT * self._costs.overflow(self._traffic))
-        self._sweep(swaps, enough)
-        if self._costs.walled:
-            self._costs.update(self._traffic, stiffen=True)
-
-    def _sweep(self, swaps: Swaps, enough: float) -> None:
-        model, costs = self._model, self._costs
-        x, columns = (
-            self.x.copy(),
-            [self._traffic, *costs.rows(self._traffic), costs.top, costs.knee, costs.stiffness],
-        )
-        if model.utility is not None:
-            rates = self._rates()
-            x = np.concatenate([x, np.maximum(model.demand - rates, 0)])
-            columns = [np.concatenate(both) for both in zip(columns, self._demand_rows(rates), strict=True)]
-        equaliser = Equaliser(swaps, x, *columns)
-        for sweep in range(SWEEPS):
-            if equaliser.sweep(STRIDE if sweep else 1.0, FOCUS) <= enough and sweep:
+        costs = self._costs
+        exchange = Exchange(self._model, costs, self.paths, self.x, self._prices)
+        for update in range(UPDATES if costs.walled else 1):
+            overflow = costs.overflow(self._traffic) if costs.walled else 0
+            if update and overflow <= enough:
                 break
-            self._check_time()
-            equaliser.revisit(REVISITS, STRIDE)
-        self.x, self._traffic = x[: len(self.x)], equaliser.traffic()[: model.links]
-
-    def _demand_rows(self, rates: Vector) -> list[Vector]:
-        """Each demand's utility as one more link, which carries its rate at minus its marginal utility."""
-        utility, count = self._model.utility, len(rates)
-        assert utility is not None
-        steep = np.isinf(utility.marginal(np.zeros(count)))
-        at = np.where(steep & (rates == 0), utility.respond(self._cheapest), rates)
-        marginal = utility.marginal(at)
-        bend = utility.curvature(at, marginal)
-        with np.errstate(all="ignore"):
-            power = np.c_[np.zeros(count), marginal, at, bend * at / marginal]
-        parabola = np.c_[-marginal - bend * at, bend, np.ones((count, 2))]
-        kind = np.where(steep, ELASTIC, QUADRATIC).astype(np.int8)
-        never = np.full(count, np.inf)
-        return [rates, kind, np.where(steep[:, None], power, parabola), never, never, np.zeros(count)]
+            self.x, self._traffic = exchange.equalise(
+                self.x, self._traffic, max(enough, TOLL_LEFT * overflow), effort, self._check_time
+            )
+            if costs.walled:
+                overflow = costs.overflow(self._traffic)
+                costs.update(self._traffic, stiffen=True)

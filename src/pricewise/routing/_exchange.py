@@ -1,0 +1,116 @@
+"""The inner problem of gradient projection: the best rates on the paths at hand.
+
+Sweeps move one group of swaps at a time, which settles the steep links and empties the dear paths. When
+they slow down, Newton steps move all groups at once, and further sweeps repair what the bounds cut off.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._core.types import Indices, Vector
+from .._kernels.equalise import Equaliser
+from .._kernels.swap_newton import SwapSystem
+from .._kernels.swaps import Swaps
+from ..costs._curves import QUADRATIC
+from ._judge import dot
+from ._model import Model
+from ._paths import Paths, offsets
+from ._soft_costs import SoftCosts
+from ._utility import Utility
+
+ELASTIC = 5  # the kernel's kind for a marginal utility that is a power of the rate
+
+FOCUS = 0.5
+REVISITS = 4
+PLAIN_CYCLES = 2
+CYCLES = 6
+ITERATIONS = 30
+ACCURACY = 0.01
+DAMPING = 0.3
+REPAIRS = 2
+STATS = [0, 0, 0]
+
+
+class Exchange:
+    """Moves rates among some paths, sorted by demand, which have these `prices` to begin with."""
+
+    def __init__(self, model: Model, costs: SoftCosts, paths: Paths, x: Vector, prices: Vector) -> None:
+        self._model, self._costs, self._paths, self._cheapest = model, costs, paths, prices
+        self._first = offsets(np.bincount(paths.owner, minlength=len(model.demand)))
+        self._charges, self._damping = model.charges(paths), DAMPING
+        self._swaps = Swaps(
+            paths.starts, paths.links, paths.shares, paths.owner, self._first, x, prices, self._charges,
+            model.links, model.utility is not None, model.threads,
+        )  # fmt: skip
+
+    def equalise(
+        self, x: Vector, traffic: Vector, enough: float, effort: int, check_time: Callable[[], None]
+    ) -> tuple[Vector, Vector]:
+        """New rates and their traffic, which waste no more than `enough` if the `effort` allows."""
+        model, costs = self._model, self._costs
+        links = [traffic, *costs.rows(traffic), costs.top, costs.knee, costs.stiffness]
+        if model.utility is None:
+            x = x.copy()
+        else:
+            rates = np.add.reduceat(x, self._first[:-1])
+            demands = _demand_rows(
+                model.utility, rates, np.minimum.reduceat(self._cheapest, self._first[:-1])
+            )
+            links = [np.concatenate(both) for both in zip(links, demands, strict=True)]
+            x = np.concatenate([x, np.maximum(model.demand - rates, 0)])
+        self._rows, self._x = links[1:], x
+        self._equaliser = Equaliser(self._swaps, x, *links)
+        for cycle in range(CYCLES * effort):
+            STATS[0] += 1
+            if self._equaliser.sweep(FOCUS) <= enough and cycle:
+                break
+            check_time()
+            self._equaliser.revisit(REVISITS)
+            if cycle >= PLAIN_CYCLES:
+                self._newton_step(ITERATIONS * effort)
+        return self._x[: len(self._paths)], self._equaliser.state()[0, : model.links]
+
+    def _newton_step(self, iterations: int) -> None:
+        """Each group is damped the more the less it has to move, as in affine scaling. A step that has
+        raised the cost after its repairs is taken back, and the next is damped more."""
+        equaliser, x = self._equaliser, self._x.copy()
+        chosen, savings, room = equaliser.split_groups()
+        if not len(chosen):
+            return
+        traffic, prices, bends = equaliser.state()
+        damping = (
+            self._damping * dot(np.abs(savings), room) / room.sum() / np.maximum(room, 1e-30 * room.max())
+        )
+        system = SwapSystem(self._swaps, chosen, bends, damping, self._model.threads)
+        equaliser.move(chosen, system.solve(savings, iterations, ACCURACY))
+        equaliser.revisit(REPAIRS)
+        new_traffic, new_prices, _ = equaliser.state()
+        rise = dot(new_traffic - traffic, prices + new_prices) / 2
+        if self._charges is not None:
+            used = np.flatnonzero(self._x[: len(self._paths)] != x[: len(self._paths)])
+            rise += dot((self._x - x)[used], self._charges[used])
+        STATS[1] += 1
+        if rise <= 1e-15 * dot(traffic, np.abs(prices)):
+            self._damping = max(self._damping / 3, DAMPING)
+        else:
+            STATS[2] += 1
+            self._x, self._equaliser = x, Equaliser(self._swaps, x, traffic, *self._rows)
+            self._damping *= 10
+
+
+def _demand_rows(utility: Utility, rates: Vector, route_prices: Vector) -> list[Vector | Indices]:
+    """Each demand's utility as one more link, which carries its rate at minus its marginal utility.
+
+    That is a power of the rate if it is infinite at zero, and otherwise a line. Either has the true slope.
+    """
+    count = len(rates)
+    steep = np.isinf(utility.marginal(np.zeros(count)))
+    at = np.where(steep & (rates == 0), utility.respond(route_prices), rates)
+    marginal = utility.marginal(at)
+    bend = utility.curvature(at, marginal)
+    with np.errstate(all="ignore"):
+        power = np.c_[np.zeros(count), marginal, at, bend * at / marginal]
+        line = np.c_[-marginal - bend * at, bend, np.ones((count, 2))]
+    kind, never = np.where(steep, ELASTIC, QUADRATIC).astype(np.int8), np.full(count, np.inf)
+    return [rates, kind, np.where(steep[:, None], power, line), never, never, np.zeros(count)]
