@@ -216,18 +216,18 @@ cdef class Equaliser:
                     self.step(self.focus[i])
 
     def split_groups(self):
-        """The groups with traffic on both sides, their savings, and the harmonic sums of those rates."""
+        """The groups with traffic on both sides, their savings, and the rates on `one` and on `other`."""
         cdef Py_ssize_t g, count = 0, groups = self.waste.shape[0]
         cdef int64_t[::1] chosen = np.empty(groups, np.int64)
-        cdef double[::1] savings = np.empty(groups), room = np.empty(groups)
-        cdef double one, other
+        cdef double[::1] savings = np.empty(groups)
+        cdef double[:, ::1] rates = np.empty((groups, 2))
         with nogil:
             for g in range(groups):
-                one, other = self.movable(g, True), self.movable(g, False)
-                if one > 0 and other > 0:
-                    chosen[count], savings[count], room[count] = g, self.saving(g), 1 / (1 / one + 1 / other)
-                    count += room[count] > 0
-        return np.asarray(chosen)[:count], np.asarray(savings)[:count], np.asarray(room)[:count]
+                rates[count, 0], rates[count, 1] = self.movable(g, True), self.movable(g, False)
+                if rates[count, 0] > 0 and rates[count, 1] > 0:
+                    chosen[count], savings[count] = g, self.saving(g)
+                    count += 1
+        return np.asarray(chosen)[:count], np.asarray(savings)[:count], np.asarray(rates)[:count]
 
     def move(self, const int64_t[::1] chosen, const double[::1] amounts):
         """Move as much of each amount as there is, from `one` to `other`. These groups become the focus."""

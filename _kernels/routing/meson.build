@@ -1,4 +1,5 @@
 kernels += {
+  'detours': files('detours.pyx'),
   'equalise': files('equalise.pyx'),
   'path_sums': files('path_sums.pyx'),
   'path_trees': files('path_trees.pyx'),

@@ -13,11 +13,23 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
 from libc.stdlib cimport free, realloc
 
+from common.hints cimport prefetch
 from common.team cimport MOST_PARTS, count_parts, edge, team
+
+cdef enum:
+    WIDTH = 4  # the links of most junctions
+    AHEAD = 4  # scans, which hide a read from the second cache
+
+# Links that leave a node. Loops of a fixed length are never mispredicted, so spare slots hold endless links.
+cdef struct Fan:
+    double length[WIDTH]
+    int head[WIDTH]
+    int more  # the node's next fan, or -1
+    int padding[3]
 
 cdef struct Label:
     double distance
-    int via  # the last link of the best path so far, as a position among the links sorted by tail
+    int via  # the slot of the last link of the best path so far
     int late  # whether a better label must go through the heap
 
 cdef struct Entry:
@@ -26,9 +38,7 @@ cdef struct Entry:
 
 # One thread's view of the graph, and its workspace.
 cdef struct Search:
-    const int* starts
-    const int* head
-    const double* length
+    const Fan* fans
     Label* labels
     Entry* heap
     int waiting
@@ -65,17 +75,29 @@ cdef inline Entry pop(Search* s) noexcept nogil:
     return top
 
 
+cdef inline int relax(Label* label, double distance, int slot) noexcept nogil:
+    """Without a branch. Returns whether the label fell after its turn."""
+    cdef double old = label.distance
+    cdef int better = -<int>(distance < old)
+    label.distance = distance if distance < old else old
+    label.via ^= (label.via ^ slot) & better
+    return better & label.late
+
+
 cdef inline void scan(Search* s, int node) noexcept nogil:
-    cdef double own = s.labels[node].distance, distance
-    cdef int at, better
-    cdef Label* label
-    for at in range(s.starts[node], s.starts[node + 1]):
-        label, distance = &s.labels[s.head[at]], own + s.length[at]
-        better = -<int>(distance < label.distance)
-        label.distance = distance if distance < label.distance else label.distance
-        label.via ^= (label.via ^ at) & better
-        if better & label.late:
-            push(s, distance, s.head[at])
+    cdef Label* labels = s.labels
+    cdef double own = labels[node].distance
+    cdef const Fan* fan
+    cdef int k, late
+    while node >= 0:
+        fan, late = &s.fans[node], 0
+        for k in range(WIDTH):
+            late |= relax(&labels[fan.head[k]], own + fan.length[k], WIDTH * node + k) << k
+        if late:
+            for k in range(WIDTH):
+                if late >> k & 1:
+                    push(s, own + fan.length[k], fan.head[k])
+        node = fan.more
 
 
 cdef inline void note(Search* s, int node) noexcept nogil:
@@ -98,37 +120,73 @@ cdef inline bint drain(Search* s, int most) noexcept nogil:
 
 @cython.final
 cdef class Trees:
-    """Links are sorted by tail: node v has those from starts[v] to starts[v + 1], and `link` has their
-    numbers. Paths pass only through the nodes in `inner`. The trees of the first `kept` roots are stored.
+    """Paths pass only through the nodes in `inner`. The trees of the first `kept` roots are stored.
+
+    Each link has a slot. Those that lead to inner nodes fill the fans, of which node v's first is fan v.
+    Those that can only end a path follow, and are tried once, after the search.
     """
 
-    cdef const int[::1] starts, tail, head, link, inner, roots
-    cdef const double[::1] length
+    cdef const int[::1] inner, roots, head
+    cdef int[::1] slot  # of each link
+    cdef int[:, ::1] steps  # of each slot: its link and that link's tail
+    cdef int[::1] last_links
+    cdef double[::1] last_lengths
+    cdef unsigned char[::1] passable, grown, memory
+    cdef Fan* fans
     cdef int[:, ::1] via, order
-    cdef unsigned char[::1] grown
-    cdef int nodes, kept, parts
+    cdef int nodes, kept, parts, fan_slots
     cdef unsigned char[:, ::1] workspace
 
     def __init__(
-        self, const int[::1] starts, const int[::1] tail, const int[::1] head, const int[::1] link,
-        const int[::1] inner, const int[::1] roots, int kept, int threads,
+        self, const int[::1] tail, const int[::1] head, int nodes, const int[::1] inner, const int[::1] roots,
+        int kept, int threads,
     ):
-        self.starts, self.tail, self.head, self.link = starts, tail, head, link
-        self.inner, self.roots, self.nodes, self.kept = inner, roots, starts.shape[0] - 1, kept
+        self.head, self.inner, self.roots, self.nodes, self.kept = head, inner, roots, nodes, kept
         self.parts = max(1, min(count_parts(roots.shape[0] * head.shape[0], threads), roots.shape[0]))
         # Each part has a spare row for the trees that are not stored.
-        self.via = np.empty((kept + self.parts, self.nodes), np.int32)
-        self.order = np.empty((kept + self.parts, inner.shape[0] + 1), np.int32)
+        self.via = np.empty((kept + self.parts, nodes), np.int32)
+        self.order = np.empty((kept + self.parts, inner.shape[0] + AHEAD), np.int32)
+        np.asarray(self.order)[:, inner.shape[0]:] = 0
         self.grown = np.zeros(kept + self.parts, np.uint8)
-        size = (sizeof(Label) + 4 * sizeof(int)) * self.nodes + sizeof(Entry) * (head.shape[0] + 2)
+        size = (sizeof(Label) + 4 * sizeof(int)) * nodes + sizeof(Entry) * (head.shape[0] + 2)
         self.workspace = np.empty((self.parts, size), np.uint8)
+        self.lay_out(tail)
+
+    cdef lay_out(self, const int[::1] tail):
+        passable = np.zeros(self.nodes, bool)
+        passable[self.inner] = True
+        onward = passable[self.head]
+        spare = np.maximum(np.bincount(np.asarray(tail)[onward], minlength=self.nodes) - 1, 0) // WIDTH
+        cdef int link, fan, k, node, fans = self.nodes + spare.sum(), used = self.nodes
+        self.passable, self.last_links = passable.view(np.uint8), np.flatnonzero(~onward).astype(np.int32)
+        self.last_lengths, self.fan_slots = np.empty(self.last_links.shape[0]), WIDTH * fans
+        self.memory = np.empty((fans + 1) * sizeof(Fan), np.uint8)
+        self.fans = <Fan*>(&self.memory[0] + -<size_t>&self.memory[0] % sizeof(Fan))  # one cache line each
+        self.slot = np.empty(tail.shape[0], np.int32)
+        self.steps = np.empty((self.fan_slots + self.last_links.shape[0], 2), np.int32)
+        cdef int[::1] free_slot = WIDTH * np.arange(self.nodes, dtype=np.int32)
+        for fan in range(fans):
+            self.fans[fan].more = -1
+            for k in range(WIDTH):
+                self.fans[fan].length[k], self.fans[fan].head[k] = INFINITY, fan % self.nodes
+        for link in range(tail.shape[0]):
+            node = tail[link]
+            if not self.passable[self.head[link]]:
+                continue
+            if free_slot[node] < 0:
+                self.fans[~free_slot[node]].more, free_slot[node] = used, WIDTH * used
+                used += 1
+            fan, k = free_slot[node] // WIDTH, free_slot[node] % WIDTH
+            self.slot[link], self.fans[fan].head[k] = free_slot[node], self.head[link]
+            free_slot[node] = free_slot[node] + 1 if k + 1 < WIDTH else ~fan
+        for k in range(self.last_links.shape[0]):
+            self.slot[self.last_links[k]] = self.fan_slots + k
+        for link in range(tail.shape[0]):
+            self.steps[self.slot[link], 0], self.steps[self.slot[link], 1] = link, tail[link]
 
     cdef Search search(self, int part) noexcept nogil:
         cdef Search s
-        s.starts = &self.starts[0]
-        s.head = &self.head[0] if self.head.shape[0] else NULL
-        s.length = &self.length[0] if self.head.shape[0] else NULL
-        s.labels = <Label*>&self.workspace[part, 0]
+        s.fans, s.labels = self.fans, <Label*>&self.workspace[part, 0]
         s.heap = <Entry*>(s.labels + self.nodes)
         s.last_scan = <int*>(s.heap + self.head.shape[0] + 2)
         s.log = s.last_scan + self.nodes
@@ -157,6 +215,8 @@ cdef class Trees:
         self.begin(s, root)
         scan(s, root)
         for i in range(count):
+            prefetch(&s.fans[order[i + AHEAD]])
+            prefetch(&s.labels[order[i + AHEAD]])
             s.labels[order[i]].late = 1
             note(s, order[i])
             scan(s, order[i])
@@ -166,7 +226,8 @@ cdef class Trees:
 
     cdef int grow(self, Search* s, int tree, int part) noexcept nogil:
         """Search from a root, and return the row that holds its tree."""
-        cdef int i, count = 0, row = tree if tree < self.kept else self.kept + part
+        cdef double distance
+        cdef int i, tail, count = 0, row = tree if tree < self.kept else self.kept + part
         cdef int* order = &self.order[row, 0]
         cdef bint fresh = not (self.grown[row] and self.rescan(s, self.roots[tree], order))
         if fresh:
@@ -175,6 +236,11 @@ cdef class Trees:
             for i in range(s.logged):
                 order[count] = s.log[i]
                 count += s.last_scan[s.log[i]] == i
+        for i in range(self.last_links.shape[0]):
+            tail = self.steps[self.fan_slots + i, 1]
+            if self.passable[tail] | (tail == self.roots[tree]):
+                distance = s.labels[tail].distance + self.last_lengths[i]
+                relax(&s.labels[self.head[self.last_links[i]]], distance, self.fan_slots + i)
         for i in range(self.nodes):
             self.via[row, i] = s.labels[i].via
         self.grown[row] = tree < self.kept
@@ -184,8 +250,13 @@ cdef class Trees:
         self, const double[::1] length, const int64_t[::1] first, const int[::1] targets, double[::1] out
     ):
         """The distance from root r to each of targets[first[r]:first[r + 1]]."""
-        cdef int t
-        self.length = length
+        cdef int t, link, slot
+        for link in range(self.slot.shape[0]):
+            slot = self.slot[link]
+            if slot < self.fan_slots:
+                self.fans[slot // WIDTH].length[slot % WIDTH] = length[link]
+            else:
+                self.last_lengths[slot - self.fan_slots] = length[link]
         for t in prange(self.parts, nogil=True, num_threads=team(self.parts), use_threads_if=self.parts > 1):
             self.measure(first, targets, out, t)
 
@@ -243,8 +314,8 @@ cdef class Trees:
                 result.links = buffer.links
             at, hops = self.via[row, targets[i]], 0
             while at >= 0:
-                buffer.links[buffer.used + hops] = at
-                at, hops = self.via[row, self.tail[at]], hops + 1
+                buffer.links[buffer.used + hops] = self.steps[at, 0]
+                at, hops = self.via[row, self.steps[at, 1]], hops + 1
             starts[i + 1] = hops
             buffer.used += hops
         return True
@@ -255,5 +326,5 @@ cdef class Trees:
         cdef Py_ssize_t i, k, count = starts.shape[0] - 1
         for i in range(edge(count, part, parts), edge(count, part + 1, parts)):
             for k in range(starts[i + 1] - 1, starts[i] - 1, -1):
-                out[k] = self.link[backwards[0]]
+                out[k] = backwards[0]
                 backwards += 1

@@ -122,27 +122,55 @@ cdef class SwapSystem:
             energies[t] = self.gather(t)
         return total(energies, parts)
 
-    def solve(self, double[::1] savings, int iterations, double accuracy):
-        """The amounts, after `iterations` or once the residual, left in `savings`, falls by `accuracy`."""
+    cdef void descend(
+        self, double[::1] amounts, double[::1] savings, int iterations, double accuracy
+    ) noexcept nogil:
+        """Conjugate gradients from `amounts`, whose residual is `savings`, on the groups that have a scale."""
         cdef Py_ssize_t i, count = savings.shape[0]
-        cdef double[::1] amounts = np.zeros(count)
         cdef double size = 0, last, enough, energy, step
-        with nogil:
+        for i in range(count):
+            self.direction[i] = self.scale[i] * savings[i]
+            size += savings[i] * self.direction[i]
+        enough = accuracy * accuracy * size
+        while iterations > 0 and size > enough:
+            iterations -= 1
+            energy = self.multiply()
+            if not energy > 0:
+                break
+            step, last, size = size / energy, size, 0
             for i in range(count):
-                self.direction[i] = self.scale[i] * savings[i]
-                size += savings[i] * self.direction[i]
-            enough = accuracy * accuracy * size
-            while iterations > 0 and size > enough:
-                iterations -= 1
-                energy = self.multiply()
-                if not energy > 0:
-                    break
-                step, last, size = size / energy, size, 0
-                for i in range(count):
-                    amounts[i] += step * self.direction[i]
-                    savings[i] -= step * self.product[i]
-                    size += self.scale[i] * savings[i] * savings[i]
-                step = size / last
-                for i in range(count):
-                    self.direction[i] = self.scale[i] * savings[i] + step * self.direction[i]
+                amounts[i] += step * self.direction[i]
+                savings[i] -= step * self.product[i]
+                size += self.scale[i] * savings[i] * savings[i]
+            step = size / last
+            for i in range(count):
+                self.direction[i] = self.scale[i] * savings[i] + step * self.direction[i]
+
+    cdef bint hold(self, double[::1] amounts, double[::1] savings, const double[:, ::1] movable) noexcept nogil:
+        """Put the groups that have passed a bound back on it, for good. False if there are none."""
+        cdef Py_ssize_t i
+        cdef bint passed = False
+        for i in range(amounts.shape[0]):
+            self.direction[i] = min(max(amounts[i], -movable[i, 1]), movable[i, 0]) - amounts[i]
+            if self.direction[i] != 0:
+                amounts[i] = movable[i, 0] if amounts[i] > 0 else -movable[i, 1]
+                self.scale[i], passed = 0, True
+        if passed:
+            self.multiply()
+            for i in range(amounts.shape[0]):
+                savings[i] -= self.product[i]
+        return passed
+
+    def solve(self, double[::1] savings, const double[:, ::1] movable, int runs, int iterations, double accuracy):
+        """The amounts, from `runs` of at most `iterations` that each cut the residual by `accuracy`.
+
+        Between runs, a group that asks for more than is `movable` either way is held to that, and the others
+        make up for it. `savings` is overwritten.
+        """
+        cdef double[::1] amounts = np.zeros(savings.shape[0])
+        with nogil:
+            self.descend(amounts, savings, iterations, accuracy)
+            while runs > 1 and self.hold(amounts, savings, movable):
+                self.descend(amounts, savings, iterations, accuracy)
+                runs -= 1
         return np.asarray(amounts)

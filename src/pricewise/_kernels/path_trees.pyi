@@ -3,10 +3,9 @@ from .._core.types import Indices, Vector
 class Trees:
     def __init__(
         self,
-        starts: Indices,
         tail: Indices,
         head: Indices,
-        link: Indices,
+        nodes: int,
         inner: Indices,
         roots: Indices,
         kept: int,

@@ -29,16 +29,19 @@ ITERATIONS = 30
 ACCURACY = 0.01
 DAMPING = 0.3
 REPAIRS = 2
+RUNS = 1
 STATS = [0, 0, 0]
 
 
 class Exchange:
     """Moves rates among some paths, sorted by demand, which have these `prices` to begin with."""
 
-    def __init__(self, model: Model, costs: SoftCosts, paths: Paths, x: Vector, prices: Vector) -> None:
+    def __init__(
+        self, model: Model, costs: SoftCosts, paths: Paths, x: Vector, prices: Vector, charges: Vector | None
+    ) -> None:
         self._model, self._costs, self._paths, self._cheapest = model, costs, paths, prices
-        self._first = offsets(np.bincount(paths.owner, minlength=len(model.demand)))
-        self._charges, self._damping = model.charges(paths), DAMPING
+        self._first = offsets(np.bincount(paths.owner))
+        self._charges, self._damping = charges, DAMPING
         self._swaps = Swaps(
             paths.starts, paths.links, paths.shares, paths.owner, self._first, x, prices, self._charges,
             model.links, model.utility is not None, model.threads,
@@ -75,15 +78,16 @@ class Exchange:
         """Each group is damped the more the less it has to move, as in affine scaling. A step that has
         raised the cost after its repairs is taken back, and the next is damped more."""
         equaliser, x = self._equaliser, self._x.copy()
-        chosen, savings, room = equaliser.split_groups()
+        chosen, savings, movable = equaliser.split_groups()
         if not len(chosen):
             return
+        room = np.minimum(movable[:, 0], movable[:, 1])
         traffic, prices, bends = equaliser.state()
         damping = (
             self._damping * dot(np.abs(savings), room) / room.sum() / np.maximum(room, 1e-30 * room.max())
         )
         system = SwapSystem(self._swaps, chosen, bends, damping, self._model.threads)
-        equaliser.move(chosen, system.solve(savings, iterations, ACCURACY))
+        equaliser.move(chosen, system.solve(savings, movable, RUNS, iterations, ACCURACY))
         equaliser.revisit(REPAIRS)
         new_traffic, new_prices, _ = equaliser.state()
         rise = dot(new_traffic - traffic, prices + new_prices) / 2

@@ -226,7 +226,9 @@ def _bound(objective: float, excess: float, *, maximise: bool) -> float:
 
 
 def _rank(audit: Audit) -> tuple[bool, bool, float]:
-    return not audit.holds, not audit.feasible, audit.gap if audit.feasible else audit.violation
+    """Less is better. Among proofs the later wins, since a method may go on to tidy its paths."""
+    distance = audit.gap if audit.feasible else audit.violation
+    return not audit.holds, not audit.feasible, 0.0 if audit.holds else distance
 
 
 def _ratios(amounts: Vector, scales: Vector) -> Vector:

@@ -1,7 +1,7 @@
 """Gradient projection over paths, for congestion costs.
 
-Each round finds every demand's cheapest path, and then moves traffic among the paths at hand until little
-is wasted on them beside what the round began with.
+Each round finds every demand's cheapest path, and then moves traffic among the paths at hand until they
+waste little beside what the round began with.
 """
 
 from collections.abc import Callable
@@ -9,132 +9,158 @@ from collections.abc import Callable
 import numpy as np
 
 from .._core.driver import Steps
-from .._core.types import Indices, Vector
+from .._core.types import Vector
+from .._kernels.detours import Detours
 from ._exchange import Exchange
 from ._judge import RoutingJudge, dot
+from ._least_load import prove_overload
 from ._model import Model
-from ._paths import Paths
+from ._paths import Paths, offsets
 from ._search import ListSearch
 from ._soft_costs import SoftCosts
 from ._warm import Start
 
+# The share of a round's excess that may still be wasted on the paths at hand at its end.
 LEFT = 0.05
+# A demand gets a new path if that saves this share of the mean excess, or this many gaps of its own price.
+# Half of all demands have a path that is cheaper by a hair, and it would only take time.
+HEAVY, DEAR = 0.5, 50
+# A round that leaves this share of the excess gives the next more effort, up to the most.
+SLOW, MOST_EFFORT = 0.7, 8
+# Rounds with no new least excess, after which the method gives up.
+_PATIENCE = 30
 UPDATES = 1
 TOLL_LEFT = 0.01
-HEAVY, DEAR = 0.1, 10
-_PATIENCE = 30
 
 
-def gradient_projection(
+def projection_steps(
     model: Model, judge: RoutingJudge, start: Start | None, check_time: Callable[[], None]
 ) -> Steps:
     point = _Point(model, judge.tol, start, check_time)
-    least, idle, effort = np.inf, 0, 1
+    least, idle, effort, doubtful = np.inf, 0, 1, point.costs.walled and model.utility is None
     while idle < _PATIENCE:
-        excess = point.show(judge)
+        point.show(judge)
+        doubtful &= not (judge.best and judge.best.feasible)
+        if doubtful and (idle + 1 == _PATIENCE or point.costs.overloaded(point.traffic)):
+            doubtful = prove_overload(model, judge, check_time)
         yield {"paths": np.count_nonzero(point.x)}
-        effort = min(effort + 1, 8) if excess > 0.7 * least else max(effort - 1, 1)
-        least, idle = (excess, 0) if excess < 0.99 * least else (least, idle + 1)
-        point.add_cheaper_paths()
-        point.equalise(LEFT * excess, effort)
+        excess = point.price_paths()
+        remains = excess + point.costs.overflow(point.traffic)
+        effort = min(effort + 1, MOST_EFFORT) if remains > SLOW * least else max(effort - 1, 1)
+        least, idle = (remains, 0) if remains < 0.99 * least else (least, idle + 1)
+        point.improve(LEFT * excess, effort)
 
 
 class _Point:
-    """Rates `x` on `paths`, which are sorted by demand."""
+    """Rates `x` on `paths`, which are sorted by demand, and their `traffic`."""
 
     def __init__(self, model: Model, tol: float, start: Start | None, check_time: Callable[[], None]) -> None:
-        self._model, self._check_time, self._costs = model, check_time, SoftCosts(model, tol)
+        self._model, self._check_time, self.costs = model, check_time, SoftCosts(model, tol)
         self.paths, self.x = model.no_traffic() if start is None else (start.paths, start.x.copy())
-        self._load(start)
-
-    def _load(self, start: Start | None) -> None:
-        """Scale the rates to the demands, and put each demand that has none on its cheapest path."""
-        model, rates = self._model, self._rates()
+        rates = self._rates()
         wanted = model.demand if model.utility is None else np.minimum(rates, model.demand)
         self.x *= (wanted / np.where(rates > 0, rates, 1))[self.paths.owner]
-        self._traffic = self.paths.traffic(self.x, model.links, model.threads)
-        tolls = None if start is None else start.tolls
-        prices = self._costs.prices(self._traffic) + (0 if tolls is None else tolls)
-        if model.costs is None and tolls is None:
-            prices = model.length  # every path is free, so take the shortest
-        route_prices = model.search.price(prices) if self._costs.walled or not rates.all() else rates
-        if model.costs is None and tolls is None:
-            route_prices = np.zeros(len(rates))
-        if len(new := np.flatnonzero(rates == 0)):
-            wanted = model.demand if model.utility is None else model.utility.respond(route_prices)
-            if isinstance(model.search, ListSearch):
-                self.x[model.search.columns(new)] = wanted[new]
-            else:
-                self._take_in(model.search.paths(new), wanted[new])
-        if self._costs.walled:
+        self.traffic = self.paths.traffic(self.x, model.links, model.threads)
+        if self.costs.walled or not rates.all():
+            self._load(np.flatnonzero(rates == 0), None if start is None else start.tolls)
+
+    def _load(self, demands: Vector, tolls: Vector | None) -> None:
+        """Put some demands on their cheapest paths, and set the tolls' scale."""
+        model, search = self._model, self._model.search
+        route_prices = search.price(self.costs.prices(self.traffic) + (0 if tolls is None else tolls))
+        wanted = model.demand if model.utility is None else model.utility.respond(route_prices)
+        if isinstance(search, ListSearch):
+            self.x[search.columns(demands)] = wanted[demands]
+        else:
+            self._take_in(search.paths(demands), wanted[demands])
+        if self.costs.walled:
             worth = route_prices if model.utility is None else model.utility.marginal(model.demand / 2)
             mean = dot(model.demand, np.maximum(route_prices, worth)) / model.demand.sum()
-            self._costs.begin(mean or 1.0, self._traffic, tolls)
+            self.costs.begin(mean, self.traffic, tolls)
 
     def _rates(self) -> Vector:
         return np.bincount(self.paths.owner, self.x, len(self._model.demand)).astype(np.float64, copy=False)
 
-    def _take_in(self, new: Paths, x: Vector) -> Indices:
-        """Add paths and drop the unused. Returns where each came from, among the old and then the new."""
+    def _take_in(self, new: Paths, x: Vector) -> None:
+        """Add paths, and drop the unused."""
+        if not len(self.x):
+            self.paths, self.x = new, x
+            return
         order = np.concatenate([np.flatnonzero(self.x), len(self.x) + np.arange(len(new))])
         order = order[np.argsort(np.concatenate([self.paths.owner, new.owner])[order], kind="stable")]
-        self.paths = Paths.join([self.paths, new]).take(order)
-        self.x = np.concatenate([self.x, x])[order]
-        return order
+        self.paths, self.x = Paths.join([self.paths, new]).take(order), np.concatenate([self.x, x])[order]
 
-    def show(self, judge: RoutingJudge) -> float:
-        """Offer the point, price all paths, and return what better paths and rates could save."""
+    def show(self, judge: RoutingJudge) -> None:
         model = self._model
-        if self._costs.walled:
-            self._traffic = self.paths.traffic(self.x, model.links, model.threads)
-            judge.offer(self.paths, self.x, self._costs.tolls(self._traffic))
+        if self.costs.walled:
+            self.traffic = self.paths.traffic(self.x, model.links, model.threads)
+            judge.offer(self.paths, self.x, self.costs.tolls(self.traffic))
         else:
-            self._traffic = judge.offer(self.paths, self.x).traffic
-        if judge.verdict():
-            return 0.0
-        prices = self._costs.prices(self._traffic)
-        self._cheapest = model.search.price(prices)
-        self._prices, charges = self.paths.prices(prices, model.threads), model.charges(self.paths)
-        if charges is not None:
-            self._prices += charges
+            audit = judge.offer(self.paths, self.x)
+            self.x, self.traffic = audit.x, audit.traffic
+
+    def _prices_of(self, paths: Paths) -> tuple[Vector, Vector | None]:
+        """What a unit pays on each path, and the part of that which is its class's own."""
+        prices, charges = paths.prices(self._link_prices, self._model.threads), self._model.charges(paths)
+        return prices if charges is None else prices + charges, charges
+
+    def price_paths(self) -> float:
+        """Find the cheapest paths, and return what they and the best rates could save."""
+        model, self._link_prices = self._model, self.costs.prices(self.traffic)
+        self._cheapest, self._prices = model.search.price(self._link_prices), self._prices_of(self.paths)[0]
         self._excess = dot(self.x, np.maximum(self._prices - self._cheapest[self.paths.owner], 0))
-        self._spent = dot(self.x, self._prices)
         if model.utility is None:
             return self._excess
         rates, best = self._rates(), model.utility.respond(self._cheapest)
-        marginals = model.utility.marginal(np.where(rates > 0, rates, 1e-3 * best))
-        return self._excess + dot(
-            np.abs(marginals - self._cheapest)[best != rates], np.abs(best - rates)[best != rates]
-        )
+        # A marginal utility may be infinite at no rate.
+        marginals, off = model.utility.marginal(np.where(rates > 0, rates, 1e-3 * best)), best != rates
+        return self._excess + dot(np.abs(marginals - self._cheapest)[off], np.abs(best - rates)[off])
 
-    def add_cheaper_paths(self) -> None:
-        """Give a demand its cheapest path if that saves much of the excess, or much of its own price."""
+    def _cheaper_paths(self) -> Paths:
+        """The cheapest paths that are worth adding, and one for each demand that has none in use."""
+        cheapest, spent = self._cheapest, dot(self.x, self._prices)
+        own = np.full(len(cheapest), np.inf)
+        np.minimum.at(own, self.paths.owner, np.where(self.x > 0, self._prices, np.inf))
+        idle = np.isinf(own)
+        saving = np.where(idle, 0.0, own - cheapest)
+        heavy = saving * self._rates() > HEAVY * self._excess / len(own)
+        dear = saving * spent > DEAR * self._excess * cheapest
+        return self._model.search.paths(idle | ((heavy | dear) & (saving > 1e-14 * cheapest)))
+
+    def improve(self, enough: float, effort: int) -> None:
+        """Add cheaper paths, and move traffic until the paths at hand waste no more than `enough`."""
         model = self._model
         if model.paths is not None:
-            return
-        own, used = np.full(len(model.demand), np.inf), self.x > 0
-        np.minimum.at(own, self.paths.owner[used], self._prices[used])
-        saving, gap = own - self._cheapest, self._excess / self._spent if self._spent else 0.0
-        with np.errstate(invalid="ignore"):
-            heavy = saving * self._rates() > HEAVY * self._excess / len(own)
-        chosen = (heavy | (saving > min(DEAR * gap, 0.01) * self._cheapest)) & (
-            saving > 1e-14 * self._cheapest
-        )
-        new = model.search.paths(chosen | np.isinf(own))
-        order = self._take_in(new, np.zeros(len(new)))
-        self._prices = np.concatenate([self._prices, self._cheapest[new.owner]])[order]
-
-    def equalise(self, enough: float, effort: int) -> None:
-        """Move traffic among the paths at hand, until they waste no more than `enough`."""
-        costs = self._costs
-        exchange = Exchange(self._model, costs, self.paths, self.x, self._prices)
-        for update in range(UPDATES if costs.walled else 1):
-            overflow = costs.overflow(self._traffic) if costs.walled else 0
-            if update and overflow <= enough:
-                break
-            self.x, self._traffic = exchange.equalise(
-                self.x, self._traffic, max(enough, TOLL_LEFT * overflow), effort, self._check_time
+            self.x = self._equalised(
+                self.paths, self.x, self._prices, model.charges(self.paths), enough, effort
             )
-            if costs.walled:
-                overflow = costs.overflow(self._traffic)
-                costs.update(self._traffic, stiffen=True)
+        elif model.utility is not None:
+            # To refuse a unit frees a whole path, so these paths stay whole.
+            new = self._cheaper_paths()
+            self._take_in(new, np.zeros(len(new)))
+            self.x = self._equalised(self.paths, self.x, *self._prices_of(self.paths), enough, effort)
+        else:
+            cut = self._cut(self._cheaper_paths())
+            detours = Paths(*map(np.asarray, (cut.starts, cut.links, cut.choice)))
+            priced = self._prices_of(detours.owned_by(np.asarray(cut.demand)[detours.owner]))
+            starts, links, owner, self.x = cut.join(
+                self._equalised(detours, np.asarray(cut.rates), *priced, enough, effort)
+            )
+            self.paths = Paths(starts, links, owner)
+
+    def _cut(self, new: Paths) -> Detours:
+        model, graph = self._model, self._model.network.ends()[0]
+        extra, first = np.full(len(model.demand), -1, np.int32), offsets(np.bincount(self.paths.owner))
+        extra[new.owner] = np.arange(len(new))
+        return Detours(self.paths, first, self.x, new, extra, graph.head, graph.nodes, model.threads)
+
+    def _equalised(
+        self, paths: Paths, x: Vector, prices: Vector, charges: Vector | None, enough: float, effort: int
+    ) -> Vector:
+        costs = self.costs
+        exchange = Exchange(self._model, costs, paths, x, prices, charges)
+        for update in range(UPDATES if costs.walled else 1):
+            enough = max(enough, TOLL_LEFT * costs.overflow(self.traffic))
+            x, self.traffic = exchange.equalise(x, self.traffic, enough, effort, self._check_time)
+            costs.update(self.traffic, stiffen=True)
+        return x

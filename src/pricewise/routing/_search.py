@@ -1,7 +1,6 @@
 """Each demand's cheapest path at some link prices: among all paths of a graph, or among given ones."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -22,16 +21,6 @@ class Graph:
     head: Indices
     nodes: int
     through: Mask | None = None
-
-    @cached_property
-    def order(self) -> Indices:
-        """The links, sorted by tail."""
-        return np.argsort(self.tail, kind="stable").astype(np.int32)
-
-    @cached_property
-    def starts(self) -> Indices:
-        """Where each node's links start in `order`."""
-        return offsets(np.bincount(self.tail, minlength=self.nodes)).astype(np.int32)
 
     def connects(self, paths: Paths, source: Indices, target: Indices, threads: int = 1) -> Mask:
         """Which paths lead, link by link, from their demand's source to its target."""
@@ -87,7 +76,7 @@ class PathSearch(Search):
         charges: Vector | None = None,
         vehicle: Indices | None = None,
     ) -> None:
-        self._order, self._target = graph.order, target
+        self._target = target
         self._charges = np.zeros((1, 1)) if charges is None else charges
         key = source if vehicle is None else vehicle.astype(np.int64) * graph.nodes + source
         self._by_tree = None if is_sorted(key) else np.argsort(key, kind="stable")
@@ -98,17 +87,24 @@ class PathSearch(Search):
         self._targets = target if self._by_tree is None else target[self._by_tree]
         self._class_starts = np.searchsorted(keys, np.arange(len(self._charges) + 1) * graph.nodes)
         inner = np.arange(graph.nodes) if graph.through is None else np.flatnonzero(graph.through)
-        links = graph.starts, graph.tail[graph.order], graph.head[graph.order], graph.order
         most = KEPT_NODES // max(graph.nodes * len(self._charges), 1)
         self._trees = [
-            Trees(*links, inner.astype(np.int32), roots, min(len(roots), most), threads)
+            Trees(
+                graph.tail,
+                graph.head,
+                graph.nodes,
+                inner.astype(np.int32),
+                roots,
+                min(len(roots), most),
+                threads,
+            )
             for roots in np.split((keys % max(graph.nodes, 1)).astype(np.int32), self._class_starts[1:-1])
         ]
 
     def _search(self, link_prices: Vector) -> Vector:
         found = np.empty(len(self._targets))
         for trees, charges, start in zip(self._trees, self._charges, self._class_starts, strict=False):
-            trees.distances((link_prices + charges)[self._order], self._first[start:], self._targets, found)
+            trees.distances(link_prices + charges, self._first[start:], self._targets, found)
         if self._by_tree is not None:
             found[self._by_tree] = found.copy()
         return found

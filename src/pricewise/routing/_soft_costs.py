@@ -16,6 +16,8 @@ _FIRST_TOP = 0.75
 # A link's toll rises by this many mean route prices if its traffic doubles. Stiffer tolls need fewer
 # updates, but slow the sweeps.
 _FIRST_STIFFNESS, _MOST_STIFFNESS = 1.0, 1e4
+# Prices so high that the classes' own tolls, which a search adds, count for nothing.
+_OUTWEIGH = 2.0**60
 
 
 class SoftCosts:
@@ -41,7 +43,7 @@ class SoftCosts:
 
     def begin(self, route_price: float, traffic: Vector, tolls: Vector | None) -> None:
         """Set the tolls' scale from a mean route price, and take up an earlier answer's `tolls`."""
-        at = self._limited
+        at, route_price = self._limited, route_price or 1.0
         self.stiffness[at] = _FIRST_STIFFNESS * route_price / self._aim
         self._stiffest = _MOST_STIFFNESS * route_price / self._aim
         self.knee[at] = self._aim - (0 if tolls is None else tolls[at] / self.stiffness[at])
@@ -83,6 +85,14 @@ class SoftCosts:
         at = self._limited
         miss = np.maximum(traffic[at], self.knee[at]) - self._aim
         return float((self.stiffness[at] * np.abs(miss) * self._aim).sum())
+
+    def overloaded(self, traffic: Vector) -> bool:
+        """Whether the walls' prices show that the demand cannot fit: it would pay more than full links earn."""
+        model = self._model
+        prices = np.where(traffic > self.top, self._slopes(traffic), 0.0) + self.tolls(traffic)
+        earned = prices[prices > 0] @ model.limit[prices > 0]
+        paid = model.demand @ model.search.price(prices * _OUTWEIGH) / _OUTWEIGH
+        return bool(paid > earned * (1 + 1e-9) > 0)
 
     def update(self, traffic: Vector, *, stiffen: bool) -> None:
         """Keep the tolls that this traffic pays, and move up the tops that it has passed."""

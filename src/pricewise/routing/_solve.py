@@ -12,15 +12,16 @@ from ._capacitated import interior_steps
 from ._judge import Audit, RoutingJudge, dot
 from ._model import Model
 from ._network import Network
-from ._projection import gradient_projection
+from ._projection import projection_steps
 from ._result import RoutingResult, Unlimited, Unreachable, routing_result
 from ._warm import Start
 
 Method: TypeAlias = Callable[[Model, RoutingJudge, Start | None, Callable[[], None]], Steps]
 
+
 METHODS: dict[str, Method] = {
     "interior-point": interior_steps,
-    "gradient-projection": gradient_projection,
+    "gradient-projection": projection_steps,
 }
 
 
@@ -106,6 +107,3 @@ def with_remarks(message: str, model: Model, *, feasible: bool) -> str:
     if count := len(model.starved):
         remarks.append(f"the objective leaves out {count:,} demand{'s' * (count > 1)} held at no rate")
     return "; ".join([message.removesuffix("."), *remarks]) + "."
-
-
-_with_remarks = with_remarks
