@@ -33,7 +33,7 @@ cdef struct Visit:
 cdef struct Cursor:
     int64_t choice, detour, entry
 
-# The whole paths, which are only counted while `links` is null; and each choice's detour and what it has left.
+# The whole paths, only counted while `links` is null; and each choice's detour and what it has left.
 cdef struct Output:
     int64_t* starts
     int* links
@@ -86,7 +86,8 @@ cdef class Detours:
                     base[t + 1] += self.new_starts[extra[d] + 1] - self.new_starts[extra[d]]
         size = base[parts] + 1
         self.links, self.choice, self.demand = np.empty((3, size), np.int32)
-        self.span, self.starts, self.rates = np.empty((size, 2), np.int32), np.empty(size, np.int64), np.empty(size)
+        self.span, self.starts = np.empty((size, 2), np.int32), np.empty(size, np.int64)
+        self.rates = np.empty(size)
         cdef int[:, ::1] visits = np.zeros((parts, 3 * nodes), np.int32)
         cdef int64_t[:, ::1] ends = np.empty((parts, 3), np.int64)
         cdef unsigned char[:, ::1] walks = self.workspace()
@@ -116,7 +117,7 @@ cdef class Detours:
         cdef Py_ssize_t p
         cdef int count = 0
         for p in range(self.first[d], self.first[d + 1]):
-            walks[count].links, walks[count].rate = &self.path_links[self.path_starts[p]], self.x[p]
+            walks[count].links, walks[count].rate = &self.path_links[0] + self.path_starts[p], self.x[p]
             walks[count].hops = self.path_starts[p + 1] - self.path_starts[p]
             count += self.x[p] > 0
         p = self.extra[d]
@@ -143,7 +144,7 @@ cdef class Detours:
         end[0] = cursor
 
     cdef bint mark(self, int demand, Walk* walks, int count, Visit* visits) noexcept nogil:
-        """Count the paths at each node. False if a node lies in two sections: joined anew, they could loop."""
+        """Count the paths at each node. False if one lies in two sections: joined anew, they could loop."""
         cdef int i, k, section
         cdef Visit* visit
         for i in range(count):
@@ -162,7 +163,9 @@ cdef class Detours:
                 section += visit.paths == count
         return not clash
 
-    cdef void cut_choice(self, Walk* walks, int count, const Visit* visits, Cursor* to, int64_t base) noexcept nogil:
+    cdef void cut_choice(
+        self, Walk* walks, int count, const Visit* visits, Cursor* to, int64_t base
+    ) noexcept nogil:
         """Take each path on to the next node that all pass, and write the distinct detours."""
         cdef Py_ssize_t same, entry, first_detour = to.detour, first_entry = to.entry
         cdef int i, hops
@@ -176,10 +179,13 @@ cdef class Detours:
                     hops += 1
             walks[i].at += hops
             same, entry = first_detour, first_entry
-            while same < to.detour and (self.starts[same] != hops or memcmp(&self.links[entry], links, 4 * hops)):
+            while same < to.detour:
+                if self.starts[same] == hops and not memcmp(&self.links[entry], links, hops * sizeof(int)):
+                    break
                 same, entry = same + 1, entry + self.starts[same]
             if same == to.detour:
-                memcpy(&self.links[entry], links, 4 * hops)
+                # Until the parts close up, `starts` holds the hops.
+                memcpy(&self.links[entry], links, hops * sizeof(int))
                 self.starts[same], self.choice[same], self.rates[same] = hops, to.choice - base, 0
                 to.detour, to.entry = same + 1, entry + hops
             self.rates[same] += walks[i].rate
@@ -205,7 +211,7 @@ cdef class Detours:
         out.starts, out.links, out.owner, out.x = &starts[0], &links[0], &owner[0], &x[0]
         for t in prange(parts, nogil=True, num_threads=team(parts), use_threads_if=parts > 1):
             self.join_part(rates, <Walk*>&walks[t, 0], out, at[t, 0], at[t, 1], NULL, t)
-        return np.asarray(starts), np.asarray(links)[:entries], np.asarray(owner)[:paths], np.asarray(x)[:paths]
+        return tuple(map(np.asarray, (starts, links[:entries], owner[:paths], x[:paths])))
 
     cdef void join_part(
         self, const double[::1] rates, Walk* walks, Output out, int64_t path, int64_t entry, int64_t* end,
@@ -251,16 +257,16 @@ cdef class Detours:
                 out.left[c] = rates[out.current[c]]
         return True
 
-    cdef inline int64_t splice(self, Py_ssize_t d, const Walk* walk, Output out, int64_t entry) noexcept nogil:
+    cdef inline int64_t splice(
+        self, Py_ssize_t d, const Walk* walk, Output out, int64_t entry
+    ) noexcept nogil:
         """Write the demand's first path with the current detours in it."""
-        cdef Py_ssize_t c, detour
+        cdef Py_ssize_t c, start, stop
         cdef int done = 0
         for c in range(self.first_choice[d], self.first_choice[d + 1]):
-            detour = out.current[c]
+            start, stop = self.starts[out.current[c]], self.starts[out.current[c] + 1]
             entry = append(out.links, entry, walk.links + done, self.span[c, 0] - done)
-            entry = append(
-                out.links, entry, &self.links[self.starts[detour]], self.starts[detour + 1] - self.starts[detour]
-            )
+            entry = append(out.links, entry, &self.links[0] + start, stop - start)
             done = self.span[c, 1]
         return append(out.links, entry, walk.links + done, walk.hops - done)
 
@@ -294,10 +300,11 @@ cdef inline void trim(Walk* walks, int count) noexcept nogil:
     for i in range(count):
         walks[i].at, walks[i].stop = 0, walks[i].hops
     skip_shared(walks, count)
+    cdef const int* last = walks[0].links + walks[0].hops - 1
     shared = walks[0].hops - walks[0].at
     for i in range(1, count):
         same, shared = 0, min(shared, walks[i].hops - walks[i].at)
-        while same < shared and walks[i].links[walks[i].hops - 1 - same] == walks[0].links[walks[0].hops - 1 - same]:
+        while same < shared and walks[i].links[walks[i].hops - 1 - same] == last[-same]:
             same += 1
         shared = same
     for i in range(count):

@@ -65,7 +65,8 @@ cdef class Equaliser:
         self.offsets, self.x, self.shape = swaps.offsets, x, shape
         self.top, self.knee, self.stiffness, self.plain = top, knee, stiffness, self.sizes is None
         self.waste, self.focus = np.empty(self.offsets.shape[0]), np.empty(self.offsets.shape[0], np.int32)
-        self.signed_prices, self.memory = np.empty(2 * count + 1), np.empty((count + 1) * sizeof(Link), np.uint8)
+        self.signed_prices = np.empty(2 * count + 1)
+        self.memory = np.empty((count + 1) * sizeof(Link), np.uint8)
         self.links = <Link*>&self.memory[0]
         for i in range(count):
             link = &self.links[i]
@@ -184,7 +185,7 @@ cdef class Equaliser:
             return 0
         amount = movable if saving >= bend * movable else saving / bend
         left = sign * self.shift(g, sign * amount)
-        for k in range(MOST_HALVINGS):
+        for _ in range(MOST_HALVINGS):
             if left >= -OVERSHOOT * saving - 100 * NOISE * level:
                 break
             amount /= 2
@@ -205,6 +206,16 @@ cdef class Equaliser:
             for g in range(self.waste.shape[0]):
                 self.focus[self.focused] = g
                 self.focused += self.waste[g] * wasteful > share * total
+        return total
+
+    def wasted(self):
+        """The groups' waste as things stand. A sweep misses what its later steps undo of its earlier ones."""
+        cdef Py_ssize_t g
+        cdef double saving, total = 0
+        with nogil:
+            for g in range(self.waste.shape[0]):
+                saving = self.saving(g)
+                total += fabs(saving) * self.movable(g, saving > 0)
         return total
 
     def revisit(self, int times):

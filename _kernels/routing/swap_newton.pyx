@@ -125,7 +125,7 @@ cdef class SwapSystem:
     cdef void descend(
         self, double[::1] amounts, double[::1] savings, int iterations, double accuracy
     ) noexcept nogil:
-        """Conjugate gradients from `amounts`, whose residual is `savings`, on the groups that have a scale."""
+        """Conjugate gradients from `amounts`, whose residual is `savings`, on the groups with a scale."""
         cdef Py_ssize_t i, count = savings.shape[0]
         cdef double size = 0, last, enough, energy, step
         for i in range(count):
@@ -146,7 +146,9 @@ cdef class SwapSystem:
             for i in range(count):
                 self.direction[i] = self.scale[i] * savings[i] + step * self.direction[i]
 
-    cdef bint hold(self, double[::1] amounts, double[::1] savings, const double[:, ::1] movable) noexcept nogil:
+    cdef bint hold(
+        self, double[::1] amounts, double[::1] savings, const double[:, ::1] movable
+    ) noexcept nogil:
         """Put the groups that have passed a bound back on it, for good. False if there are none."""
         cdef Py_ssize_t i
         cdef bint passed = False
@@ -161,7 +163,9 @@ cdef class SwapSystem:
                 savings[i] -= self.product[i]
         return passed
 
-    def solve(self, double[::1] savings, const double[:, ::1] movable, int runs, int iterations, double accuracy):
+    def solve(
+        self, double[::1] savings, const double[:, ::1] movable, int runs, int iterations, double accuracy
+    ):
         """The amounts, from `runs` of at most `iterations` that each cut the residual by `accuracy`.
 
         Between runs, a group that asks for more than is `movable` either way is held to that, and the others

@@ -48,7 +48,7 @@ cdef class Swaps:
     """
 
     cdef const int64_t[::1] starts
-    cdef const int[::1] links, owner
+    cdef const int[::1] links
     cdef const double[::1] shares, charges
     cdef Py_ssize_t paths, link_count
     cdef readonly int64_t[::1] first_entry, first_member
@@ -56,12 +56,12 @@ cdef class Swaps:
     cdef readonly double[::1] sizes, offsets
 
     def __init__(
-        self, const int64_t[::1] starts, const int[::1] links, const double[::1] shares, const int[::1] owner,
+        self, const int64_t[::1] starts, const int[::1] links, const double[::1] shares,
         const int64_t[::1] first, const double[::1] x, const double[::1] prices, const double[::1] charges,
         Py_ssize_t link_count, bint elastic, int threads,
     ):
-        self.starts, self.links, self.shares, self.owner, self.charges = starts, links, shares, owner, charges
-        self.paths, self.link_count = owner.shape[0], link_count
+        self.starts, self.links, self.shares, self.charges = starts, links, shares, charges
+        self.paths, self.link_count = x.shape[0], link_count
         cdef int[:, ::1] pairs = np.empty((2 * self.paths + 2 * first.shape[0] * elastic + 1, 2), np.int32)
         cdef unsigned char[::1] paired = np.zeros(self.paths + first.shape[0], np.uint8)
         cdef Py_ssize_t count
@@ -179,7 +179,8 @@ cdef class Swaps:
             self.first_entry[g + 1] += self.first_entry[g]
         for t in range(1, parts):
             g = edge(groups, t, parts)
-            start, size = self.first_entry[g], self.first_entry[edge(groups, t + 1, parts)] - self.first_entry[g]
+            start = self.first_entry[g]
+            size = self.first_entry[edge(groups, t + 1, parts)] - start
             memmove(&self.entries[start], &self.entries[room[g]], size * sizeof(int))
             if self.sizes is not None:
                 memmove(&self.sizes[start], &self.sizes[room[g]], size * sizeof(double))
@@ -196,7 +197,9 @@ cdef class Swaps:
             self.first_entry[g + 1] = size
             at += size
 
-    cdef Py_ssize_t difference(self, Py_ssize_t a, Py_ssize_t b, double* balance, Py_ssize_t at) noexcept nogil:
+    cdef Py_ssize_t difference(
+        self, Py_ssize_t a, Py_ssize_t b, double* balance, Py_ssize_t at
+    ) noexcept nogil:
         """Write the entries of path `a` less path `b` from `at` on, and return their number."""
         cdef Py_ssize_t k, side, end = at
         cdef Py_ssize_t low[2]

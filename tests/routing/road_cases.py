@@ -11,7 +11,7 @@ UTILITIES = (None, "quadratic", "log", "linear", "shifted", "custom")
 
 
 def road_case(seed, cost="bpr", utility=None, capacities=False, classes=False, nodes=8, unit=1.0, minute=1.0):
-    """A two-way ring with chords, some of them parallel. Traffic is counted in `unit`, and time in `minute`."""
+    """A two-way ring with chords, some of them parallel. Traffic is in `unit`s, and time in `minute`s."""
     rng = np.random.default_rng(seed)
     ring, chords = np.arange(nodes), rng.integers(nodes, size=(2, 2 * nodes))
     tail, head = np.r_[ring, np.roll(ring, 1), chords[0]], np.r_[np.roll(ring, 1), ring, chords[1]]
@@ -57,8 +57,13 @@ def _cost(name, rng, fits, unit, minute):
         return pw.costs.Queueing(room, unit * minute), lambda x: unit * minute * room / (room - x) ** 2
     if name == "custom":
         # Davidson's curve is steep and a cosh is flat at first, so between them they try the parabolas.
-        value, slope = (lambda x, t, s: t * (x + s * np.cosh(x / s))), (lambda x, t, s: t * (1 + np.sinh(x / s)))
-        return pw.costs.Custom(value, slope, args=[time, 3 * size], lower=0), lambda x: slope(x, time, 3 * size)
+        value, slope = (
+            (lambda x, t, s: t * (x + s * np.cosh(x / s))),
+            (lambda x, t, s: t * (1 + np.sinh(x / s))),
+        )
+        return pw.costs.Custom(value, slope, args=[time, 3 * size], lower=0), lambda x: slope(
+            x, time, 3 * size
+        )
     if name == "mixed":
         odd = np.arange(links) % 2 == 1
         parts = [(odd, pw.costs.Quadratic((time / size)[odd])), (~odd, pw.costs.Linear(toll[~odd]))]

@@ -13,7 +13,6 @@ class Swaps:
         starts: Indices,
         links: Indices,
         shares: Vector | None,
-        owner: Indices,
         first: Indices,
         x: Vector,
         prices: Vector,

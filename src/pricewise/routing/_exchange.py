@@ -21,16 +21,16 @@ from ._utility import Utility
 
 ELASTIC = 5  # the kernel's kind for a marginal utility that is a power of the rate
 
-FOCUS = 0.5
-REVISITS = 4
-PLAIN_CYCLES = 2
-CYCLES = 6
-ITERATIONS = 30
-ACCURACY = 0.01
+# After a sweep, the groups that wasted over this share of the mean get this many more steps.
+FOCUS, REVISITS = 0.5, 4
+# Sweeps for each unit of effort. The first few are usually enough, and have no Newton step.
+CYCLES, PLAIN_CYCLES = 6, 2
+# A Newton step: its runs of conjugate gradients, their iterations for each unit of effort, and their aim.
+RUNS, ITERATIONS, ACCURACY = 3, 15, 0.01
+# At this damping, a group with the mean saving moves at most about three times what it has.
 DAMPING = 0.3
-REPAIRS = 2
-RUNS = 1
-STATS = [0, 0, 0]
+# Sweeps over the groups that a Newton step has moved.
+REPAIRS = 3
 
 
 class Exchange:
@@ -43,7 +43,7 @@ class Exchange:
         self._first = offsets(np.bincount(paths.owner))
         self._charges, self._damping = charges, DAMPING
         self._swaps = Swaps(
-            paths.starts, paths.links, paths.shares, paths.owner, self._first, x, prices, self._charges,
+            paths.starts, paths.links, paths.shares, self._first, x, prices, self._charges,
             model.links, model.utility is not None, model.threads,
         )  # fmt: skip
 
@@ -65,8 +65,7 @@ class Exchange:
         self._rows, self._x = links[1:], x
         self._equaliser = Equaliser(self._swaps, x, *links)
         for cycle in range(CYCLES * effort):
-            STATS[0] += 1
-            if self._equaliser.sweep(FOCUS) <= enough and cycle:
+            if self._equaliser.sweep(FOCUS) <= enough and cycle and self._equaliser.wasted() <= enough:
                 break
             check_time()
             self._equaliser.revisit(REVISITS)
@@ -94,11 +93,9 @@ class Exchange:
         if self._charges is not None:
             used = np.flatnonzero(self._x[: len(self._paths)] != x[: len(self._paths)])
             rise += dot((self._x - x)[used], self._charges[used])
-        STATS[1] += 1
         if rise <= 1e-15 * dot(traffic, np.abs(prices)):
             self._damping = max(self._damping / 3, DAMPING)
         else:
-            STATS[2] += 1
             self._x, self._equaliser = x, Equaliser(self._swaps, x, traffic, *self._rows)
             self._damping *= 10
 

@@ -216,8 +216,8 @@ class RoutingJudge:
 
     def current_point(self) -> Vector:
         if self.latest is None:
-            return self.model.users_paths(*self.model.no_traffic())[1]
-        return self.model.users_paths(self.latest.paths, self.latest.x)[1]
+            return self.model.progress_point(*self.model.no_traffic())
+        return self.model.progress_point(self.latest.paths, self.latest.x)
 
 
 def _bound(objective: float, excess: float, *, maximise: bool) -> float:

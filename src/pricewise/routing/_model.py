@@ -195,6 +195,12 @@ class Model:
         paths = Paths.empty(self.live[:0]) if self.paths is None else self.paths
         return paths, np.zeros(len(paths))
 
+    def progress_point(self, paths: Paths, x: Vector) -> Vector:
+        """What a callback sees: the rates on the user's own routes, or else each link's traffic."""
+        if self.network.graph is None:
+            return self.users_paths(paths, x)[1]
+        return paths.traffic(x, self.links, self.threads)
+
     def users_paths(self, paths: Paths, x: Vector) -> tuple[Paths, Vector]:
         """A point in the user's numbers and units: on the user's own routes, or else on the paths in use."""
         network = self.network

@@ -260,7 +260,9 @@ class Routing:
         (1.5, array([1.5, 4.5]))
         """
         driver = _driver(tol, max_iter, time_limit, callback, verbose, client)
-        return least_load(self._network, driver, kernel_threads(threads), warm_start)
+        return least_load(
+            _with_limits(self._network, "least_load"), driver, kernel_threads(threads), warm_start
+        )
 
     def max_min(
         self,
@@ -295,7 +297,7 @@ class Routing:
         >>> Routing([0, 0], [1, 1], [0, 0, 0], [1, 1, 1], [1, 9, 9], capacity=[2, 5]).max_min().rates.round(6)
         array([1., 3., 3.])
         """
-        network = self._network
+        network = _with_limits(self._network, "max_min")
         weight = vector("weight", weight, len(network.demand), "demand", network.labels.demands, least=0)
         driver = _driver(tol, max_iter, time_limit, callback, verbose, client)
         return max_min(network, weight, driver, kernel_threads(threads), warm_start)
@@ -355,6 +357,16 @@ class Routing:
         (('A', 'B'), array([36., 18., 18.]))
         """
         return fail_each(self._of, self._network, goal, links, client, progress, options)
+
+
+def _with_limits(network: Network, goal: str) -> Network:
+    """Roads have capacities that are no limits, and an answer that ignored them would mislead."""
+    limit, roads = network.limit, network.roads
+    if roads is not None and np.isfinite(roads.capacity).any() and not np.isfinite(limit[limit > 0]).any():
+        raise ValueError(
+            f"{goal} needs hard limits, and the capacity in a BPR cost is none; give the Routing a capacity"
+        )
+    return network
 
 
 def _driver(

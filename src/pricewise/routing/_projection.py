@@ -9,10 +9,10 @@ from collections.abc import Callable
 import numpy as np
 
 from .._core.driver import Steps
-from .._core.types import Vector
+from .._core.types import Indices, Vector
 from .._kernels.detours import Detours
 from ._exchange import Exchange
-from ._judge import RoutingJudge, dot
+from ._judge import RoutingJudge, dot, relative
 from ._least_load import prove_overload
 from ._model import Model
 from ._paths import Paths, offsets
@@ -29,8 +29,8 @@ HEAVY, DEAR = 0.5, 50
 SLOW, MOST_EFFORT = 0.7, 8
 # Rounds with no new least excess, after which the method gives up.
 _PATIENCE = 30
-UPDATES = 1
-TOLL_LEFT = 0.01
+# Updates of the tolls in a round, and the share of an update's effect that may be wasted before the next.
+UPDATES, TOLL_LEFT = 3, 0.01
 
 
 def projection_steps(
@@ -45,7 +45,8 @@ def projection_steps(
             doubtful = prove_overload(model, judge, check_time)
         yield {"paths": np.count_nonzero(point.x)}
         excess = point.price_paths()
-        remains = excess + point.costs.overflow(point.traffic)
+        # Prices may have far to rise, so progress is relative to them.
+        remains = relative(excess + point.costs.overflow(point.traffic), point.spent)
         effort = min(effort + 1, MOST_EFFORT) if remains > SLOW * least else max(effort - 1, 1)
         least, idle = (remains, 0) if remains < 0.99 * least else (least, idle + 1)
         point.improve(LEFT * excess, effort)
@@ -64,7 +65,7 @@ class _Point:
         if self.costs.walled or not rates.all():
             self._load(np.flatnonzero(rates == 0), None if start is None else start.tolls)
 
-    def _load(self, demands: Vector, tolls: Vector | None) -> None:
+    def _load(self, demands: Indices, tolls: Vector | None) -> None:
         """Put some demands on their cheapest paths, and set the tolls' scale."""
         model, search = self._model, self._model.search
         route_prices = search.price(self.costs.prices(self.traffic) + (0 if tolls is None else tolls))
@@ -109,16 +110,18 @@ class _Point:
         model, self._link_prices = self._model, self.costs.prices(self.traffic)
         self._cheapest, self._prices = model.search.price(self._link_prices), self._prices_of(self.paths)[0]
         self._excess = dot(self.x, np.maximum(self._prices - self._cheapest[self.paths.owner], 0))
+        self.spent = dot(self.x, self._prices)
         if model.utility is None:
             return self._excess
         rates, best = self._rates(), model.utility.respond(self._cheapest)
+        self.spent += model.utility.evaluate(rates)[1]
         # A marginal utility may be infinite at no rate.
         marginals, off = model.utility.marginal(np.where(rates > 0, rates, 1e-3 * best)), best != rates
         return self._excess + dot(np.abs(marginals - self._cheapest)[off], np.abs(best - rates)[off])
 
     def _cheaper_paths(self) -> Paths:
         """The cheapest paths that are worth adding, and one for each demand that has none in use."""
-        cheapest, spent = self._cheapest, dot(self.x, self._prices)
+        cheapest, spent = self._cheapest, self.spent
         own = np.full(len(cheapest), np.inf)
         np.minimum.at(own, self.paths.owner, np.where(self.x > 0, self._prices, np.inf))
         idle = np.isinf(own)
@@ -159,8 +162,11 @@ class _Point:
     ) -> Vector:
         costs = self.costs
         exchange = Exchange(self._model, costs, paths, x, prices, charges)
-        for update in range(UPDATES if costs.walled else 1):
-            enough = max(enough, TOLL_LEFT * costs.overflow(self.traffic))
-            x, self.traffic = exchange.equalise(x, self.traffic, enough, effort, self._check_time)
-            costs.update(self.traffic, stiffen=True)
+        for _ in range(UPDATES if costs.walled else 1):
+            aim = max(enough, TOLL_LEFT * costs.overflow(self.traffic))
+            x, self.traffic = exchange.equalise(x, self.traffic, aim, effort, self._check_time)
+            settled = costs.overflow(self.traffic) <= enough
+            costs.update(self.traffic)
+            if settled:
+                break
         return x

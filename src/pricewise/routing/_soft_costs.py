@@ -15,7 +15,9 @@ from ._model import Model
 _FIRST_TOP = 0.75
 # A link's toll rises by this many mean route prices if its traffic doubles. Stiffer tolls need fewer
 # updates, but slow the sweeps.
-_FIRST_STIFFNESS, _MOST_STIFFNESS = 1.0, 1e4
+_FIRST_STIFFNESS = 5.0
+# Nor is a toll made stiffer than this many times the greater of itself and that price.
+_MOST_STIFFNESS = 1e4
 # Prices so high that the classes' own tolls, which a search adds, count for nothing.
 _OUTWEIGH = 2.0**60
 
@@ -38,14 +40,14 @@ class SoftCosts:
         # Aiming a little low gives points that fit before the tolls are exact, at a part of the gap.
         self._aim = model.capacity[self._limited] * (1 - min(tol, 1e-3) / 4)
         self._miss = np.full(len(self._aim), np.inf)
-        self._stiffest = self._miss
+        self._route_price = 1.0
         self.walled = bool(len(self._limited) or len(self._queues))
 
     def begin(self, route_price: float, traffic: Vector, tolls: Vector | None) -> None:
         """Set the tolls' scale from a mean route price, and take up an earlier answer's `tolls`."""
         at, route_price = self._limited, route_price or 1.0
         self.stiffness[at] = _FIRST_STIFFNESS * route_price / self._aim
-        self._stiffest = _MOST_STIFFNESS * route_price / self._aim
+        self._route_price = route_price
         self.knee[at] = self._aim - (0 if tolls is None else tolls[at] / self.stiffness[at])
         if tolls is not None and self._model.costs is not None:
             load, most = traffic[self._queues], self._model.costs.most[self._queues]
@@ -81,28 +83,29 @@ class SoftCosts:
         return np.where(custom, QUADRATIC, costs.kind).astype(np.int8), shape
 
     def overflow(self, traffic: Vector) -> float:
-        """What the tolls' next update would change in the total paid."""
-        at = self._limited
+        """About what the next update would change in the total paid."""
+        at, passed = self._limited, self._queues[traffic[self._queues] > self.top[self._queues]]
+        queues = float(self._slopes(traffic)[passed] @ traffic[passed]) if len(passed) else 0.0
         miss = np.maximum(traffic[at], self.knee[at]) - self._aim
-        return float((self.stiffness[at] * np.abs(miss) * self._aim).sum())
+        return queues + float((self.stiffness[at] * np.abs(miss) * self._aim).sum())
 
     def overloaded(self, traffic: Vector) -> bool:
-        """Whether the walls' prices show that the demand cannot fit: it would pay more than full links earn."""
+        """Whether the demand cannot fit: at the walls' prices it would pay more than full links earn."""
         model = self._model
         prices = np.where(traffic > self.top, self._slopes(traffic), 0.0) + self.tolls(traffic)
         earned = prices[prices > 0] @ model.limit[prices > 0]
         paid = model.demand @ model.search.price(prices * _OUTWEIGH) / _OUTWEIGH
         return bool(paid > earned * (1 + 1e-9) > 0)
 
-    def update(self, traffic: Vector, *, stiffen: bool) -> None:
-        """Keep the tolls that this traffic pays, and move up the tops that it has passed."""
+    def update(self, traffic: Vector) -> None:
+        """Keep the tolls that this traffic pays, stiffen the slowest, and move up the tops that it passed."""
         at, costs = self._limited, self._model.costs
         tolls = self.tolls(traffic)[at]
-        if stiffen:
-            miss = np.abs(np.maximum(traffic[at], self.knee[at]) / self._aim - 1)
-            slow = (miss > 0.5 * self._miss) & (miss > 0.1 * miss.max(initial=0))
-            self.stiffness[at] = np.minimum(self.stiffness[at] * np.where(slow, 2, 1), self._stiffest)
-            self._miss = miss
+        miss = np.abs(np.maximum(traffic[at], self.knee[at]) / self._aim - 1)
+        slow = (miss > 0.5 * self._miss) & (miss > 0.1 * miss.max(initial=0))
+        slow &= self.stiffness[at] * self._aim < _MOST_STIFFNESS * np.maximum(tolls, self._route_price)
+        self.stiffness[at[slow]] *= 2
+        self._miss = miss
         self.knee[at] = self._aim - tolls / self.stiffness[at]
         passed = self._queues[traffic[self._queues] > self.top[self._queues]]
         if len(passed) and costs is not None:
