@@ -9,7 +9,7 @@ import numpy as np
 
 from .._core.checks import kept, label, real_number
 from .._core.items import selection
-from .._core.labels import in_order
+from .._core.labels import column_names, in_order
 from .._core.names import as_list
 from .._core.types import Indices, Names, Vector
 from ..costs._base import Arcs
@@ -48,7 +48,9 @@ class VehicleClass:
     def _charges(self, name: Hashable, links: Arcs) -> Vector:
         charges = links.vector(f"the toll of class {name!r}", self._toll, 0.0, least=0, finite=False)
         what = f"closed of class {name!r}"
-        charges[selection(what, self._closed, links.size, "link", links.names)] = np.inf
+        charges[selection(what, self._closed, links.size, "link", column_names(links.names, links.rows))] = (
+            np.inf
+        )
         return charges
 
 

@@ -49,6 +49,8 @@ def projection_steps(
         remains = relative(excess + point.costs.overflow(point.traffic), point.spent)
         effort = min(effort + 1, MOST_EFFORT) if remains > SLOW * least else max(effort - 1, 1)
         least, idle = (remains, 0) if remains < 0.99 * least else (least, idle + 1)
+        if idle > _PATIENCE // 4:
+            point.costs.aim_closer()
         point.improve(LEFT * excess, effort)
 
 

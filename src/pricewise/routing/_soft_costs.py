@@ -55,6 +55,12 @@ class SoftCosts:
                 self.top[self._queues], np.where(load < most, (load + most) / 2, 0)
             )
 
+    def aim_closer(self) -> None:
+        """A demand that only just fits leaves no room to aim low."""
+        rise = 0.9 * (self._model.capacity[self._limited] - self._aim)
+        self._aim += rise
+        self.knee[self._limited] += rise
+
     def tolls(self, traffic: Vector) -> Vector:
         return self.stiffness * np.maximum(traffic - self.knee, 0)
 

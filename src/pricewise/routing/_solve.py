@@ -107,6 +107,3 @@ def with_remarks(message: str, model: Model, *, feasible: bool) -> str:
     if count := len(model.starved):
         remarks.append(f"the objective leaves out {count:,} demand{'s' * (count > 1)} held at no rate")
     return "; ".join([message.removesuffix("."), *remarks]) + "."
-
-
-_with_remarks = with_remarks

@@ -11,6 +11,7 @@ from .._core.checks import distinct_names, label, real_array, reject, vector, wh
 from .._core.graphs import graph_edges
 from .._core.items import find_nodes, locate, selection
 from .._core.labels import (
+    column_names,
     in_order,
     is_frame,
     is_labelled,
@@ -225,7 +226,7 @@ def _without_paths(
         roads = None if (curves.kind == LINEAR).all() and cost._is_linear() else Roads.of(cost, links)
         network = replace(network, costs=curves, roads=roads)
     if utility is not None:
-        terms = utility_terms(utility, count, names, "demand")
+        terms = utility_terms(utility, count, column_names(names, rows), "demand")
         if terms.custom:
             terms.check(np.zeros(1), np.minimum(amounts, network.span), names, "demand")
         network = replace(network, utility=terms)
