@@ -205,22 +205,21 @@ def test_a_point_that_runs_away_does_not_pass_for_feasible(callback):
     assert result.status == "infeasible"
 
 
-def test_stretched_steps_save_iterations_on_many_unequal_blocks(monkeypatch):
+def test_stretched_steps_save_iterations_on_many_unequal_scenarios(monkeypatch):
     rng = np.random.default_rng(0)
-    loadings, returns, wealth = (
-        rng.normal(0, 0.1, (60, 6)),
-        rng.normal(0.06, 0.03, 60),
-        rng.lognormal(0, 1, 200),
+    q, mean = (
+        np.r_[rng.uniform(20, 60, 10), rng.uniform(1, 30, 150), np.full(15, 300)],
+        rng.lognormal(4, 0.6, 15),
     )
-    limits = {"A": np.ones((1, 60)), "b": 1, "lb": 0, "ub": 0.25, "public": range(60)}
-    accounts = [
-        pw.subsystems.QP(w * rng.uniform(2, 10) * loadings @ loadings.T, -w * returns, **limits)
-        for w in wealth
-    ]
-    holdings = pw.Resources([w * np.eye(60) for w in wealth], wealth.sum() * rng.uniform(1.5, 4, 60) / 60)
-    problem = pw.Decomposition(accounts, resources=holdings)
+    sent = np.c_[np.zeros((10, 10)), np.kron(np.eye(10), np.ones(15)), np.zeros((10, 15))]
+    received, scenarios = np.c_[np.zeros((15, 10)), np.tile(np.eye(15), 11)], []
+    for chance in rng.dirichlet(np.full(500, 3.0)):
+        G = np.r_[sent - np.eye(10, 175) * rng.uniform(0.6, 1, (10, 1)), -received]
+        h = np.r_[np.zeros(10), -mean * rng.lognormal(0, 0.3, 15)]
+        scenarios.append(pw.subsystems.QP(None, chance * q, G=G, h=h, lb=0, public=range(10)))
+    problem = pw.Decomposition(scenarios, nets=[np.arange(10)] * 500)
     stretched = problem.solve()
     monkeypatch.setattr(_system, "_MANY_BOUNDS", np.inf)
     plain = problem.solve()
     assert stretched.objective == pytest.approx(plain.objective, rel=2e-6)
-    assert stretched.iterations <= plain.iterations - 2
+    assert stretched.iterations <= plain.iterations - 3
