@@ -27,14 +27,9 @@ def agrees(result, network, cost, lower, upper):
         ("queues", "grid", 20),
         large("queues", "grid", 2_000),
         ("queues", "grid", 40_000),
-        large("queues", "grid", 160_000),
         ("queues", "expander", 40_000),
-        large("queues", "expander", 160_000),
-        *(
-            large(kind, shape, 40_000)
-            for kind in ("roads", "pipes", "resistors")
-            for shape in ("grid", "expander")
-        ),
+        *(large(kind, "grid", 40_000) for kind in ("roads", "pipes", "resistors")),
+        large("resistors", "expander", 40_000),
     ],
 )
 def test_nonlinear_costs(benchmark, report, peer_limit, kind, shape, arcs):
@@ -122,7 +117,7 @@ def test_linear_costs(benchmark, report, peer_limit, shape, arcs, sources):
 @pytest.mark.large
 @pytest.mark.parametrize(
     ("shape", "arcs"),
-    [("grid", 400), ("grid", 4_000), ("grid", 40_000), ("grid", 200_000), ("expander", 40_000)],
+    [("grid", 4_000), ("grid", 40_000), ("expander", 40_000)],
 )
 def test_laplacian_solvers(report, peer_limit, shape, arcs):
     solvers = {

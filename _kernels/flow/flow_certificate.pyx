@@ -48,6 +48,16 @@ cdef class Certificate:
         self.over(<Span>balance_nodes, surplus.shape[0], sums)
         return <Py_ssize_t>sums[0]
 
+    def grounded(self, const double[::1] potential, const Py_ssize_t[::1] ground, double[::1] out):
+        """Write the potentials less their grounds'. Returns Σ |supply × potential| before and after."""
+        cdef Py_ssize_t i
+        cdef double before = 0, after = 0
+        for i in range(out.shape[0]):
+            out[i] = potential[i] - potential[ground[i]]
+            before += fabs(self.supply[i] * potential[i])
+            after += fabs(self.supply[i] * out[i])
+        return before, after
+
     def cost(self, const double[::1] flow):
         """The number of arcs out of bounds, the cost, and the sums of |cost| and of |linear term|."""
         cdef double[TOTALS] sums

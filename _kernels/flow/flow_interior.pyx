@@ -56,9 +56,10 @@ cdef class Iterate:
     cdef const int[::1] tail, head
     cdef const signed char[::1] kind
     cdef const double[:, ::1] shape
-    cdef const double[::1] lower, upper, potential, by_arc, by_node
+    cdef const double[::1] lower, upper, by_arc, by_node
     cdef double[:, ::1] s, extremes, inflow
-    cdef double[::1] out
+    cdef double[::1] potential, out
+    cdef const Py_ssize_t[::1] anchor
     cdef double first, second
     cdef bint aimed
     cdef int threads
@@ -69,7 +70,7 @@ cdef class Iterate:
         self.tail, self.head, self.entries = graph.tail, graph.head, 4 * graph.arcs
         self.inflow = np.empty((INFLOWS if count_parts(self.entries, INFLOWS) == INFLOWS else 1, graph.nodes))
         self.kind, self.shape, self.threads = curves.kind, curves.shape, curves.threads
-        self.lower, self.upper = lower, upper
+        self.lower, self.upper, self.anchor = lower, upper, network.anchor
         self.s, self.extremes, self.potential = state, extremes, potential
 
     cdef void over_blocks(self, Span work, double first, double second, double* sums) noexcept:
@@ -115,21 +116,30 @@ cdef class Iterate:
     def direction(self, const double[::1] change):
         """Complete the step from the `change` of potentials, and note the extremes.
 
-        Returns Σ z ds, Σ s dz and Σ ds dz over slacks s and multipliers z, and Σ RISE × DX².
+        Returns the greatest shares of a slack s and of a multiplier z that the step uses up; then Σ z ds,
+        Σ s dz and Σ ds dz; and Σ RISE × DX².
         """
         cdef double[TOTALS] sums
         self.by_node = change
         self.over_blocks(<Span>direct_arcs, 0, 0, sums)
-        return sums[0], sums[1], sums[2], sums[3]
+        return self.extreme(PRIMAL), self.extreme(DUAL), sums[0], sums[1], sums[2], sums[3]
 
     def advance(self, double primal, double dual):
-        """Take the step. Returns the new sums of slack × multiplier and of |flow × slope|."""
-        cdef double[TOTALS] sums
-        self.over_blocks(<Span>advance_arcs, primal, dual, sums)
-        return sums[0], sums[1]
+        """Take the step. The anchors keep their potentials.
 
-    def extreme(self, int row):
-        """The greatest entry in a row of the extremes."""
+        Returns the new sums of slack × multiplier and of |flow × slope|, and the largest |flow| and
+        |potential|.
+        """
+        cdef double[TOTALS] sums
+        cdef double highest = 0
+        cdef Py_ssize_t i
+        self.over_blocks(<Span>advance_arcs, primal, dual, sums)
+        for i in range(self.anchor.shape[0]):
+            self.potential[i] += dual * (self.by_node[i] - self.by_node[self.anchor[i]])
+            highest = max(highest, fabs(self.potential[i]))
+        return sums[0], sums[1], self.extreme(PEAK), highest
+
+    cdef double extreme(self, int row) noexcept:
         cdef double most = 0
         cdef Py_ssize_t block
         for block in range(self.extremes.shape[1]):

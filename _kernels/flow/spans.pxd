@@ -23,7 +23,7 @@ cdef inline void over_spans(
 ) noexcept nogil:
     """Do `work` on `size` items that hold so many `entries` in all, and add up the spans' sums."""
     cdef double[MOST_PARTS * TOTALS] partial
-    cdef int part, k, parts = count_parts(entries, MOST_PARTS)
+    cdef int part, k, parts = count_parts(entries, <int>min(size, MOST_PARTS))
     # A power of two divides evenly among the usual numbers of cores.
     while parts & (parts - 1):
         parts &= parts - 1

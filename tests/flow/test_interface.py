@@ -82,6 +82,10 @@ def test_labels_beat_positions():
     assert result.x.tolist() == [2, 1, 2] and result.tables()["arcs"]["arc"] == [*"xyz"]
     incidence = pd.DataFrame([[-1, -1, 0], [1, 0, -1], [0, 1, 1]], index=[*"abc"], columns=[*"xyz"])
     assert pw.NetworkFlow.from_incidence(incidence, supply, Linear(arcs.cost[::-1])).solve().objective == 6
+    arcs.index = [10, 20, 30]
+    cheap, turned = arcs.cost == 5, arcs.iloc[[1, 2, 0]]
+    cost = Mixed([(cheap, Linear(1)), (~cheap, Linear(7))])
+    assert pw.NetworkFlow(turned["from"], turned.to, supply, cost).solve().objective == 3
     cost = Mixed([([102], Linear(1)), ([101, 103], Linear(5))])
     assert pw.NetworkFlow([0] * 3, [1] * 3, [3, -3], cost, arc_names=[101, 102, 103]).solve().x[1] == 3
 

@@ -171,17 +171,17 @@ def test_an_interior_step_solves_the_newton_equations(seed):
     point.linearise(0.0, 0.0)
     point.aim(0.3, 0.0)
     point.right_side(0 * rhs, True, rhs)
-    point.direction(change)
+    slack, multiplier, *_ = point.direction(change)
     dx, dzl, dzu = s[[rows.DX, rows.DZL, rows.DZU]]
     np.testing.assert_allclose(
         rise * (x + dx) - (zl + dzl) + (zu + dzu), -a.T @ (potential + change), atol=1e-12
     )
     np.testing.assert_allclose([sl * (zl + dzl) + zl * dx, su * (zu + dzu) - zu * dx], 0.3)
     np.testing.assert_allclose(rhs - a * s[rows.W] @ a.T @ change, a @ (x + dx), atol=1e-11)
-    assert point.extreme(rows.PRIMAL) == pytest.approx(max((-dx / sl).max(), (dx / su).max()))
-    assert point.extreme(rows.DUAL) == pytest.approx(max(0, (-dzl / zl).max(), (-dzu / zu).max()))
-    primal, dual = (0.5 / max(1, point.extreme(row)) for row in (rows.PRIMAL, rows.DUAL))
-    total, _ = point.advance(primal, dual)
+    assert slack == pytest.approx(max((-dx / sl).max(), (dx / su).max()))
+    assert multiplier == pytest.approx(max(0, (-dzl / zl).max(), (-dzu / zu).max()))
+    primal, dual = (0.5 / max(1, used) for used in (slack, multiplier))
+    total, *_ = point.advance(primal, dual)
     assert total == pytest.approx(
         (sl + primal * dx) @ (zl + dual * dzl) + (su - primal * dx) @ (zu + dual * dzu)
     )

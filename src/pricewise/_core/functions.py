@@ -131,7 +131,11 @@ class FunctionCheck:
 
     def _check_strictly(self, at: _Sample, floor: Vector) -> None:
         bend = self.evaluate(2, at.x)
-        self._refuse("gives something that is not a number", np.isnan([at.value, at.slope, bend]).any(0), at)
+        self._refuse(
+            "gives something that is not a number",
+            np.isnan(at.value) | np.isnan(at.slope) | np.isnan(bend),
+            at,
+        )
         wrong = self._differs(1, at, at.slope, bend, _CURVATURE_ERROR, floor)
         self._refuse("has a second derivative that does not match its derivative", wrong, at)
 

@@ -1,11 +1,12 @@
 from typing import Any
 
-from .._core.types import Vector
+from .._core.types import Indices, Vector
 
 class Certificate:
     rounding: float
     def __init__(self, network: Any, rounding: float) -> None: ...
     def balance(self, flow: Vector, surplus: Vector, through: Vector) -> int: ...
+    def grounded(self, potential: Vector, ground: Indices, out: Vector) -> tuple[float, float]: ...
     def cost(self, flow: Vector) -> tuple[int, float, float, float]: ...
     def slackness(
         self, flow: Vector, surplus: Vector, through: Vector, potential: Vector

@@ -9,6 +9,7 @@ import numpy as np
 from .._core.checks import reject
 from .._core.functions import Function, check_callable
 from .._core.items import partition
+from .._core.labels import column_names
 from .._core.types import Indices
 from ._base import Arcs, Cost, Parameter, curves_of
 from ._callables import Callables
@@ -153,7 +154,13 @@ class Mixed(Cost):
             self._parts.append((chosen, cost))
 
     def _placed(self, arcs: Arcs) -> list[tuple[Indices, Cost]]:
-        places = partition("Mixed", [chosen for chosen, _ in self._parts], arcs.size, arcs.noun, arcs.names)
+        places = partition(
+            "Mixed",
+            [chosen for chosen, _ in self._parts],
+            arcs.size,
+            arcs.noun,
+            column_names(arcs.names, arcs.rows),
+        )
         return [(at, cost) for at, (_, cost) in zip(places, self._parts, strict=True)]
 
     def _curves(self, arcs: Arcs) -> Curves:

@@ -34,7 +34,7 @@ _PATIENCE, _GAIN = 10, 0.9
 # Attempts from ever bolder starts, unless one comes within this gap, which leaves only rounding to blame.
 _ATTEMPTS, _NEARLY = 8, 1e-6
 # Above so many arcs an iterate is judged only near the end, and whenever its error has fallen to this share.
-_JUDGE_ALL, _JUDGE_FALL = 20_000, 1e-4
+_JUDGE_ALL, _JUDGE_FALL = 100, 1e-3
 # The end is near when the error is within this multiple of the tolerance, and long past at the next.
 _NEAR_END, _PAST_END = 10, 1e-4
 # With more than this share of its first surplus left, a flow is too far from conserving to be mended.

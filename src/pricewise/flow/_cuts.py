@@ -16,7 +16,8 @@ _LEFT_TO_ANCHOR = 64 * EPS
 def balanced(network: FlowData, rounding: float) -> tuple[Vector, Cut | None]:
     """The supplies with each component's rounding shared out, or the component that is truly unbalanced."""
     supply, anchor, total = network.supply, network.anchor, -network.remainder
-    if not total.any():
+    shared = np.abs(total) > _LEFT_TO_ANCHOR * np.abs(supply)
+    if not (shared | (np.abs(total) >= 1)).any():
         return supply, None
     size = np.bincount(anchor, np.abs(supply), len(supply))
     # Whole numbers carry no rounding.
@@ -26,9 +27,6 @@ def balanced(network: FlowData, rounding: float) -> tuple[Vector, Cut | None]:
         nodes = np.flatnonzero(anchor == np.argmax(np.abs(total) * bad))
         net = math.fsum(supply[nodes])
         return supply, Cut(nodes, np.empty(0, np.intp), net, 0.0, 0.0, abs(net))
-    shared = np.abs(total) > _LEFT_TO_ANCHOR * np.abs(supply)
-    if not shared.any():
-        return supply, None
     return supply - np.abs(supply) * np.divide(total, size, out=np.zeros(len(size)), where=shared)[
         anchor
     ], None

@@ -21,7 +21,7 @@ from ._graph import EPS
 
 # The rows of the state and of the extremes, as the kernels name them.
 X, V, SL, SU, ZL, ZU, SLOPE, RISE, W, PULL, DX, DZL, DZU = range(13)
-PRIMAL, DUAL, PEAK = range(3)
+PRIMAL, DUAL = range(2)
 
 SETTINGS = Settings(most_centring=1.0, short_corrector=0.0, patience=40)
 
@@ -73,6 +73,7 @@ class FlowSystem:
         self._state, self._extremes = np.empty((13, graph.arcs)), np.empty((3, -(-graph.arcs // BLOCK)))
         self.potentials, self._rhs = np.zeros(graph.nodes), np.empty(graph.nodes)
         self._point = Iterate(network, self._lower, self._upper, self._state, self._extremes, self.potentials)
+        self._change = self.potentials
         self.flow, self.weight = self._state[X], self._state[W]
         sizes, used = np.abs(sample), np.count_nonzero(sample)
         self._typical = float(sizes.sum()) / used if used else network.smallest_flow or 1.0
@@ -127,7 +128,7 @@ class FlowSystem:
             firmness = np.fmax(reduced, np.nan_to_num(np.sqrt(mu * curves.derivative(2, flow)), posinf=0.0))
         typical_drop = spending / len(flow) / self._typical
         least = max(math.sqrt(mu * typical_drop / self._typical), mu / self._typical)
-        self.potentials[:] = potentials
+        self.potentials[:] = network.anchored(potentials)
         self._place(flow, mu / np.maximum(firmness, least), leaning=False)
         self._centre(mu)
         state[V] = np.where(network.linear, state[V], drop + state[ZL] - state[ZU])
@@ -145,6 +146,7 @@ class FlowSystem:
     def _centre(self, mu: float) -> None:
         self._point.centre(mu)
         self._mu, self.error, self._short_steps, self._peak, self._going = mu, math.inf, 0, 0.0, True
+        self._exact = False  # whether surpluses are summed exactly
         self.unmet = 1.0  # the share of the first surplus that is left
 
     def factor(self) -> Linearisation | None:
@@ -158,8 +160,6 @@ class FlowSystem:
         scale = math.inf if self.one_step else max(self._typical, _LEAST_CURVATURE * self._peak)
         self._point.linearise(_LEAST_CURVATURE * self._mu / scale**2, _POTENTIAL_CURVATURE / scale)
         self._laplacian.update(self.weight)
-        rounding = EPS * self._peak * network.graph.arcs * float(np.abs(self.potentials).max())
-        self._exact = not rounding <= _NEGLIGIBLE * self.error
         self._surplus = network.balance(self.flow)[0] if self._exact else network.supply
         self._solves = 0
         return Linearisation(self._mu if self._bounds else 0.0, self.error)
@@ -172,16 +172,15 @@ class FlowSystem:
             self._rhs, self._rtol, self._change if target else None
         )
         self._solves += count
-        by_slack, by_price, by_both, self._bend = self._point.direction(self._change)
-        primal, dual = self._reach(PRIMAL), self._reach(DUAL)
+        slack, multiplier, by_slack, by_price, by_both, self._bend = self._point.direction(self._change)
+        primal, dual = self._reach(PRIMAL, slack), self._reach(DUAL, multiplier)
         a, b = min(primal, 1.0), min(dual, 1.0)
         return Direction(
             primal, dual, self._mu + (a * by_slack + b * by_price + a * b * by_both) / (self._bounds or 1)
         )
 
-    def _reach(self, row: int) -> float:
+    def _reach(self, row: int, used: float) -> float:
         """The longest step that exhausts no more variables than are spared."""
-        used = self._point.extreme(row)
         if self._spared and used > 1:
             used = max(np.partition(self._extremes[row], -1 - self._spared)[-1 - self._spared], used / _REACH)
         return 1 / max(used, 1.0) if self._bounds else math.inf
@@ -189,10 +188,10 @@ class FlowSystem:
     def move(self, primal: float, dual: float) -> bool:
         if not math.isfinite(self._bend):
             return False
-        slackness, self.spending = self._point.advance(primal, dual)
-        self.potentials[:] = self._network.anchored(self.potentials + dual * self._change)
-        self._peak, self._step = self._point.extreme(PEAK), min(primal, dual)
+        slackness, self.spending, self._peak, highest = self._point.advance(primal, dual)
+        self._step = min(primal, dual)
         self.error, self.unmet = slackness + self._bend, self.unmet * (1 - primal)
+        self._exact = not EPS * self._peak * len(self.flow) * highest <= _NEGLIGIBLE * self.error
         self._short_steps = self._short_steps + 1 if primal < _JAM_LENGTH and self.unmet > _JAM_SURPLUS else 0
         if self._bounds:
             self._mu = slackness / self._bounds

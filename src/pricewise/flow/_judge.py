@@ -15,7 +15,6 @@ import numpy as np
 
 from .._core.result import Status
 from .._core.types import Vector
-from ..linalg.cg import dot
 from ._data import ROUNDING, FlowData
 from ._graph import EPS, Pause
 from ._result import Cut, Cycle
@@ -155,12 +154,9 @@ class FlowJudge:
     def _grounded(self, potentials: Vector) -> Vector:
         """Shifted to zero at each component's last node, unless a prohibitive cost puts that node so far
         from the supplies that their potentials would lose their digits."""
-        grounded, size = potentials - potentials.take(self.network.graph.ground), np.abs(self.network.supply)
-        return (
-            potentials
-            if dot(np.abs(grounded), size) > _FAR_GROUND * dot(np.abs(potentials), size) > 0
-            else grounded
-        )
+        grounded = np.empty(len(potentials))
+        before, after = self.network.certificate.grounded(potentials, self.network.graph.ground, grounded)
+        return potentials if after > _FAR_GROUND * before > 0 else grounded
 
     def _try(self, potentials: Vector, point: _Point) -> bool:
         """Whether their bound is finite."""

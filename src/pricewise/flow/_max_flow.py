@@ -24,7 +24,7 @@ def max_flow(stated: Statement, source: Any, target: Any, options: dict[str, Any
     network = replace(stated.network, supply=np.zeros(stated.network.graph.nodes))
     # Arcs cost nothing, and each unit that a source sends earns 1.
     free = replace(network, curves=curves_of(network.graph.arcs, LINEAR))
-    earning = replace(terminals, potential=1.0 * (terminals.most > 0))
+    earning = replace(terminals, potential=np.where(terminals.most > 0, 1.0, 0.0))
     shared = {name: options[name] for name in ("time_limit", "threads") if name in options}
     most = solve(replace(stated, network=free, terminals=earning), **shared)
     if not most.success:
@@ -77,7 +77,7 @@ def _between(stated: Statement, source: Any, target: Any) -> Terminals:
         raise ValueError(f"source and target both have {labels('node', both, names)}")
     sends = np.arange(len(sources) + len(targets)) < len(sources)
     return Terminals(
-        np.r_[sources, targets], np.where(sends, 0, -np.inf), np.where(sends, np.inf, 0), 0.0 * sends
+        np.r_[sources, targets], np.where(sends, 0, -np.inf), np.where(sends, np.inf, 0), np.zeros(len(sends))
     )
 
 

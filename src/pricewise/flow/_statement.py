@@ -49,7 +49,7 @@ class Statement:
             return network
         count, supply = len(terminals.nodes), self.supplies(0.0)
         if terminals.throughput is None:
-            hub, at_hubs = np.zeros(count), [-math.fsum(supply[self._served])]
+            hub, at_hubs = np.zeros(count, bool), [-math.fsum(supply[self._served])]
         else:
             hub, at_hubs = terminals.most <= 0, [terminals.throughput, -terminals.throughput]
         tail, head = (

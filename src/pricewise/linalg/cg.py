@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from .._core.types import Vector
+from .._kernels.recurrence import Recurrence
 
 Operator: TypeAlias = Callable[[Vector], Vector]
 
@@ -33,6 +34,7 @@ def conjugate_gradients(
     atol: float = 0.0,
     max_iter: int,
     start: Vector | None = None,
+    threads: int = 1,
 ) -> Solution:
     """Solve A x = `rhs` for a positive semidefinite A, with M⁻¹ applied by `precondition`.
 
@@ -40,26 +42,20 @@ def conjugate_gradients(
     operators may return the same buffer at every call. Where rounding or a singular A leaves no
     direction of positive curvature, the iterate so far comes back as not converged.
     """
-    x = np.zeros_like(rhs) if start is None else start.copy()
+    x, direction = np.zeros(len(rhs)) if start is None else start.copy(), np.zeros(len(rhs))
     residual = rhs.copy() if start is None else rhs - multiply(x)
-    direction = precondition(residual).copy()
-    energy = dot(residual, direction)
+    vectors = Recurrence(x, residual, direction, threads)
+    energy, before = vectors.energy(precondition(residual)), math.inf
     if not math.isfinite(energy):
         return Solution(x, 0, False)
     target = max(rtol * rtol * energy, atol * atol)
-    scratch = np.empty_like(rhs)
     for iteration in range(max_iter):
         if energy <= target:
             return Solution(x, iteration, energy >= 0)
-        product = multiply(direction)
-        curvature = dot(direction, product)
+        vectors.turn(energy / before)
+        curvature = vectors.curvature(multiply(direction))
         if not 0 < curvature < math.inf:
             return Solution(x, iteration + 1, False)
-        step = energy / curvature
-        x += np.multiply(direction, step, out=scratch)
-        residual -= np.multiply(product, step, out=scratch)
-        preconditioned = precondition(residual)
-        energy, before = dot(residual, preconditioned), energy
-        direction *= energy / before
-        direction += preconditioned
+        vectors.advance(energy / curvature)
+        energy, before = vectors.energy(precondition(residual)), energy
     return Solution(x, max_iter, 0 <= energy <= target)

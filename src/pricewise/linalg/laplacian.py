@@ -97,6 +97,7 @@ class Laplacian:
             rtol=rtol,
             max_iter=limit,
             start=start,
+            threads=self._threads,
         )
         if found.converged or isinstance(preconditioner, Factors):
             return found
