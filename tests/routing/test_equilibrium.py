@@ -7,7 +7,6 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import pricewise as pw
-from pricewise.gallery._roads import city
 from tests.routing.road_cases import COSTS, UTILITIES, assert_wardrop, road_case
 
 METHOD = "gradient-projection"
@@ -105,7 +104,7 @@ def test_enough_shortest_paths_give_the_answer_over_all():
 
 @pytest.fixture(scope="module")
 def town():
-    return city(14, 40, seed=1)
+    return pw.gallery.city(14, 40, seed=1)
 
 
 def test_a_congested_town_is_solved_in_few_rounds_and_runs_repeat(town):

@@ -12,12 +12,15 @@ from ._decompose import (
 )
 from ._flow import FlowNetwork, expander_network, five_node_network, grid_network
 from ._rates import RateData, backbone, bernoulli, fat_tree, parking_lot, random_routes
+from ._roads import City, city
 
 __all__ = [
+    "City",
     "FlowNetwork",
     "RateData",
     "backbone",
     "bernoulli",
+    "city",
     "control_chain",
     "expander_network",
     "fat_tree",

@@ -39,7 +39,8 @@ def city(side: int, zones: int, seed: int = 0, *, stress: float = 1.3) -> City:
 
     Examples
     --------
-    >>> city(10, 20).problem()
+    >>> import pricewise as pw
+    >>> pw.gallery.city(10, 20).problem()
     <Routing: 440 links, 380 demands, any path>
     """
     grid, rng = grid_network(side), np.random.default_rng(seed)
