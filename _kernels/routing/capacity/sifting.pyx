@@ -1,6 +1,7 @@
 """Passes over all demands, between the stages of the interior-point method.
 
-The columns of demand d are first[d] to first[d + 1]. One with x = 0 is out of the working set.
+The columns of demand d are first[d] to first[d + 1]. One with x = 0 is out of the working set. Its entry
+of `calls` is twice the number of times that it has been called in, plus one while it waits to enter.
 """
 
 from libc.math cimport INFINITY
@@ -9,6 +10,7 @@ from libc.stdint cimport int64_t, uint8_t
 import numpy as np
 
 cdef double LITTLE = 0.1  # of its demand: moving more than this at once would upset the links
+cdef int MOST_CALLS = 3  # a column that has come back this often stays, so that there is an end to it
 cdef double ENTERING = 0.25  # the most of its demand that a column is given as it enters
 cdef double NOISE = 4e-15  # the relative rounding of a path's price
 
@@ -88,13 +90,13 @@ def centre_all(
 
 def sift(
     const int64_t[::1] first, const double[::1] prices, const double[::1] products, const double[::1] margin,
-    const double[::1] total, const double[::1] size, const uint8_t[::1] curved, const uint8_t[::1] kept,
+    const double[::1] total, const double[::1] size, const uint8_t[::1] curved, uint8_t[::1] calls,
     double[::1] x, double[::1] z, double[::1] residual,
 ):
-    """Take dear columns out of the working set, put those to be `kept` in, and renew the residuals.
+    """Take dear columns out of the working set, put those that are called in, and renew the residuals.
 
-    A column leaves if it carries little at a price more than the `margin` above the busiest's. A `curved`
-    demand always holds on to its busiest path.
+    A column leaves if it carries little at a price more than the `margin` above the busiest's. The margin
+    grows each time that it has had to come back. A `curved` demand always holds on to its busiest path.
     """
     cdef Py_ssize_t d, p, b, begin, end, used
     cdef double level, amount
@@ -112,10 +114,11 @@ def sift(
             level = prices[b] - z[b]
             for p in range(begin, end):
                 if x[p] > 0:
-                    dear = prices[p] - prices[b] > margin[d] and not kept[p]
+                    dear = prices[p] - prices[b] > margin[d] * (1 + calls[p]) and calls[p] < 2 * MOST_CALLS
                     if dear and x[p] < LITTLE * min(size[d], x[b]):
                         x[b], x[p] = x[b] + x[p], 0
-                elif kept[p]:
+                elif calls[p] % 2:
+                    calls[p] += 1
                     z[p] = max(prices[p] - level, products[d] / (ENTERING * min(size[d], x[b])))
                     amount = products[d] / z[p]
                     x[b], x[p] = x[b] - amount, amount
@@ -126,9 +129,9 @@ def sift(
 
 def regret(
     const int64_t[::1] first, const double[::1] prices, const double[::1] x, const double[::1] tolerated,
-    uint8_t[::1] kept,
+    uint8_t[::1] calls,
 ):
-    """Mark as `kept` the columns outside the working set that beat all inside by more than is `tolerated`.
+    """Call in the columns outside the working set that beat all inside by more than is `tolerated`.
 
     Returns how many there are, and for each demand the greatest such excess.
     """
@@ -143,7 +146,7 @@ def regret(
             inside -= NOISE * abs(inside) + tolerated[d]
             for p in range(first[d], first[d + 1]):
                 if prices[p] < inside:
-                    kept[p], count = True, count + 1
+                    calls[p], count = min(calls[p] | 1, 2 * MOST_CALLS + 1), count + 1
                     gain[d] = max(gain[d], inside - prices[p])
     return count, np.asarray(gain)
 

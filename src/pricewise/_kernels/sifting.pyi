@@ -20,12 +20,12 @@ def sift(
     total: Vector,
     size: Vector,
     curved: Indices,
-    kept: Indices,
+    calls: Indices,
     x: Vector,
     z: Vector,
     residual: Vector,
 ) -> None: ...
 def regret(
-    first: Indices, prices: Vector, x: Vector, tolerated: Vector, kept: Indices
+    first: Indices, prices: Vector, x: Vector, tolerated: Vector, calls: Indices
 ) -> tuple[int, Vector]: ...
 def settle(first: Indices, total: Vector, refusals: int, trace: float, x: Vector) -> None: ...

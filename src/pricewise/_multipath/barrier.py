@@ -13,7 +13,8 @@ _ROOM = 1.2  # the first t is this much more than an even split needs
 class Barrier:
     """Each product aims at μ times a weight: the `size` of its demand or link times a typical price.
 
-    So μ is a pure number, and a small demand is decided as early as a large one.
+    So μ is a pure number, and a small demand is decided as early as a large one. With `uniform` weights
+    that is lost, and so is the need to guess sizes and prices, which mixed utilities can defeat.
 
     Attributes
     ----------
@@ -25,7 +26,7 @@ class Barrier:
         The links' room at the start; and with a stretch, the constant value of tolls · stretch.
     """
 
-    def __init__(self, program: Program, columns: Columns) -> None:
+    def __init__(self, program: Program, columns: Columns, uniform: bool) -> None:
         self.program, self.links, count = program, len(program.capacity), len(program.demand)
         self.total = self.size = program.demand
         self.curved = self.positive = np.zeros(count, bool)
@@ -37,7 +38,10 @@ class Barrier:
         even = columns.each(self.size / (columns.counts - columns.refusals))
         self.weight, self.link_weight = self.size * self.value, self.link_weights(columns, even)
         self.slack = program.capacity.copy()
-        if program.utility is not None and self.curved.any():
+        self.uniform = uniform and program.utility is not None
+        if self.uniform:
+            self._level(columns)
+        elif program.utility is not None and self.curved.any():
             self._squeeze(program.utility, columns)
         if program.stretch is not None:
             traffic = columns.traffic(even, self.links)
@@ -75,6 +79,16 @@ class Barrier:
             np.where(self.curved, rates, self.size),
             np.maximum(value, 1e-100 * value.max()),
         )
+
+    def _level(self, columns: Columns) -> None:
+        """Give every demand the greatest weight, and the links so much that the start fits and is central."""
+        utility = self.program.utility
+        assert utility is not None
+        counts = np.bincount(columns.links, minlength=self.links)
+        rates = np.minimum(columns.totals(columns.narrowest(self.slack / counts)) / 4, self.total / 2)
+        level = 4 * max(float((rates * utility.marginal(rates)).max()), float(self.weight.max()))
+        self.size = np.where(self.curved, rates, self.size)
+        self.weight, self.link_weight = np.full(len(self.size), level), 4 * level * counts
 
     def _squeeze(self, utility: Utility, columns: Columns) -> None:
         """Give a demand that others outbid by far the size that it can afford at the first tolls."""

@@ -33,6 +33,11 @@ class LinkSystem:
         """Whether the latest factor had a dense part that is worth BLAS's threads."""
         return (self._sparse.core if self._factor is None else len(self._factor)) > _LARGE
 
+    @property
+    def looseness(self) -> float:
+        """A factor on the residual that a solve may leave: accuracy is taken where it is cheap or needed."""
+        return 0.01 if self.refining else 0.05 if self._sparse.factoring and not self.large else 1.0
+
     def factor(self, splits: Splits, shift: Vector) -> bool:
         """Prepare for the demands' matrix plus diag(shift). False if it is not positive definite."""
         self._pause()

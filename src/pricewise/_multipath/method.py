@@ -44,10 +44,10 @@ def steps(
 ) -> Steps:
     """Iterate until stopped, or until there is no more progress. `pause` is called often, and may raise.
 
-    A `cautious` run keeps every link and column, and shortens each step for all the demands alike.
+    A `cautious` run keeps every link and column, and treats all demands alike in its barrier and its steps.
     """
     with np.errstate(all="ignore"):
-        method = _Method(WorkingSet(program, start), offer, tol, pause, cautious)
+        method = _Method(WorkingSet(program, start, cautious), offer, tol, pause, cautious)
     iterations = method.iterations()
     try:
         while True:
@@ -72,7 +72,7 @@ class _Method:
         self.system.refining = cautious
         self.proved = False
         self.running: Stage | None = None
-        self.scale, self.offered = math.inf, 0.1 * _OFFERS
+        self.offered = 0.1 * _OFFERS
         self.goal = tol  # the error at which to try for an answer
 
     def blas(self) -> AbstractContextManager[None]:
@@ -82,53 +82,54 @@ class _Method:
     def iterations(self) -> Steps:
         work, stall, least = self.work, Stall(_PATIENCE), math.inf
         while True:
-            stage, self.scale = work.stage(0.0 if self.cautious else _LENIENCE, self.system), work.scale()
+            stage = work.stage(0.0 if self.cautious else _LENIENCE, self.system)
             ended = not (yield from self._run(stage))
-            accepted, complete = work.review(stage)
-            error = self._error(stage)
+            accepted, complete = work.review(stage, self.goal)
             if complete and (ended or self._nearly_done(stage)):
                 self._finish(stage, ended)
-            elif accepted and 10 * self.tol < error < self.offered / _OFFERS:
-                self.offered = error
-                self.proved = self.offer(work.columns, work.point.x, work.point.tolls)
-                if self.proved and complete:
-                    self._finish(stage, True)
+            elif accepted:
+                self._offer_progress(stage, complete)
             yield stage.report()
             least = min(least, work.point.mu)
-            if ended and complete:
-                return
-            stalled = [
-                stall.after(stage.mu + stage.imbalance + stage.lag * (stage.mu == 0))
-                for _ in range(accepted * max(stage.iterations, 1))
-            ]
-            if accepted and (stalled[-1] or stage.mu > _DIVERGED * least):
+            if (ended and complete) or (
+                accepted and (_stalled(stall, stage) or stage.mu > _DIVERGED * least)
+            ):
                 return
             work.renew(stage if accepted and stage.iterations and not self.cautious else None)
 
     def _run(self, stage: Stage) -> Generator[Mapping[str, float], None, bool]:
         """Iterate until a review is due, and leave the last step unreported. False if there is no way on."""
-        mu = stage.mu
-        due = mu / (_FALL if mu * _LAST_FALL > 1 else _LAST_FALL)
         # While paths are still being found, μ must not run on into the rounding.
-        stage.least_gap = 1e-2 * self.goal * self.scale
-        self.running = stage
+        stage.least_gap = 1e-2 * self.goal * self.work.scale
+        self.running, due = stage, False
         for figures in interior_point(stage, _SETTINGS):
-            if (
-                not due <= stage.mu <= 10 * mu
-                or stage.iterations >= _ITERATIONS
-                or stage.iterations * (stage.column_cost + self.system.cost) > _WORTH * self.work.review_cost
-                or stage.step < _JAMMED
-                or self._nearly_done(stage)
-            ):
-                self.running = None
-                return True
+            if due := self._review_is_due(stage):
+                break
             yield figures
         self.running = None
-        return False
+        return due
+
+    def _review_is_due(self, stage: Stage) -> bool:
+        mu, cost = self.work.point.mu, stage.column_cost + self.system.cost
+        return (
+            not mu / (_FALL if mu * _LAST_FALL > 1 else _LAST_FALL) <= stage.mu <= _FALL * mu
+            or stage.iterations >= min(_ITERATIONS, _WORTH * self.work.review_cost / (cost + 1))
+            or stage.step < _JAMMED
+            or self._nearly_done(stage)
+        )
+
+    def _offer_progress(self, stage: Stage, complete: bool) -> None:
+        error, work = self._error(stage), self.work
+        if 10 * self.tol < error < self.offered / _OFFERS:
+            self.offered = error
+            self.proved = self.offer(work.columns, work.point.x, work.point.tolls)
+            if self.proved and complete:
+                self._finish(stage, ended=True)
 
     def _error(self, stage: Stage) -> float:
         """About the relative gap. An optimum of zero has none, and μ stands in."""
-        return min(stage.gap / self.scale if self.scale > 0 else math.inf, 1e3 * (stage.mu + stage.imbalance))
+        scale = self.work.scale
+        return min(stage.gap / scale if scale > 0 else math.inf, 1e3 * (stage.mu + stage.imbalance))
 
     def _nearly_done(self, stage: Stage) -> bool:
         """Once μ falls fast, the end of the next predictor is often a hundred times better than the point."""
@@ -149,3 +150,8 @@ class _Method:
             x = vertex(work.barrier, work.columns, point, self.tol)
             self.proved = self.offer(work.columns, x, point.tolls)
             self.system.refining |= stage.mu < _REFINED
+
+
+def _stalled(stall: Stall, stage: Stage) -> bool:
+    error = stage.mu + stage.imbalance if stage.mu else stage.imbalance + stage.lag
+    return any(stall.after(error) for _ in range(max(stage.iterations, 1)))

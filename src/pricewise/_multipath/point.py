@@ -10,6 +10,8 @@ from .._kernels import sifting
 from .barrier import Barrier
 from .program import Columns, Program
 
+_LIKELY = 0.6  # the least load, if all demands were split evenly, of a link in the first working set
+_MANY_ENTRIES = 50_000  # of the paths: with fewer, the first iterations are cheap on all links
 _WARM = 0.03  # μ at a warm start: from any nearer the boundary, a changed optimum is slow to reach
 
 
@@ -42,9 +44,15 @@ class Start(NamedTuple):
     tolls: Vector
 
 
-def cold_start(barrier: Barrier, columns: Columns) -> Point:
-    """A central point for tolls that the barrier alone would set."""
-    tolls = np.where(barrier.can_fill(), barrier.link_weight / barrier.slack, 0.0)
+def cold_start(barrier: Barrier, columns: Columns, cautious: bool) -> Point:
+    """A central point for tolls that the barrier alone would set, on the links that look like filling."""
+    links = barrier.can_fill()
+    if not cautious and len(columns.links) > _MANY_ENTRIES:
+        most = np.minimum(barrier.total, np.where(barrier.curved, 4, 1) * barrier.size)
+        even = columns.traffic(columns.each(most / (columns.counts - columns.refusals)), barrier.links)
+        # The least t is far below the first.
+        links &= even > _LIKELY * barrier.program.limits(barrier.t / 3)
+    tolls = np.where(links, barrier.link_weight / barrier.slack, 0.0)
     return _centred(barrier, columns, tolls, barrier.slack, 1.0, barrier.t, barrier.curved * barrier.size)
 
 
@@ -96,6 +104,9 @@ def _centred(
         )
         marginals = np.select([last > price, first < price], [last, first], utility.marginal(rates))
         value, rates = np.where(barrier.curved, marginals, value), rates * (last <= price) * (price <= first)
+        # Under uniform weights the barrier outweighs every utility, and sets the rates.
+        if barrier.uniform:
+            value, rates = utility.marginal(barrier.size * np.where(barrier.curved, 1, 0.5)), 0 * rates
     if columns.refusals:
         prices[columns.heads] = value
     x, z, residual = np.empty((3, len(columns)))

@@ -16,7 +16,8 @@ from .program import Columns
 
 ROUNDING = 1e-15  # no product aims below this share of its own traffic times its own price
 _MANY = 200  # demands: among fewer, none is too small to wait for
-_LATE = 1e-6  # μ
+_LEAD = 0.1  # of the imbalance: products that fall further ahead of it jam the steps
+_LATE = 1e-6  # the μ from which no demand is held back, and the links' excess is measured afresh
 _TRUSTED_FALL = 1.5  # as in the kernel
 _INEXACT = 0.2  # the share of a link's slack that an iterative solve may leave unbalanced
 
@@ -94,13 +95,18 @@ class Stage:
         self._unmet = unmet + residual
         if not (math.isfinite(self.mu + self._unmet) and self.system.factor(splits, slack / tolls)):
             return None
-        self._allowed = _INEXACT * (slack + min(max(self.mu, self.imbalance), 1) * self._limits)
-        self._allowed *= 1e-2 if self.system.refining else 1
+        imbalance = self.imbalance
+        self._lenient = max(self.mu, imbalance / 10) > _LATE
+        level = min(max(self.mu, min(imbalance, 10 * self.mu)), 1)
+        self._allowed = _INEXACT * self.system.looseness * (slack + level * self._limits)
         if self._stretch is not None:
             self._by_t = self.system.solve(self._stretch, self._allowed / self.t)
         self._slack_move = self._toll_move = np.zeros(len(tolls))
         unmet += dot(np.abs(self._excess), tolls) if self.mu < _LATE else 0.0
-        return Linearisation(self.mu, self.mu + self.lag, max(0.01 * unmet, self.least_gap) / self.weight)
+        least = max(
+            max(0.01 * unmet, self.least_gap) / self.weight, _LEAD * imbalance * (self._allowance > 0)
+        )
+        return Linearisation(self.mu, self.mu + self.lag, least)
 
     def _linearise_utilities(self, rates: Vector) -> float:
         """Returns what the distance between the values and the marginal utilities adds to the gap."""
@@ -140,7 +146,7 @@ class Stage:
             self._t_move = worth / dot(self._stretch, self._by_t)
             move -= self._t_move * self._by_t
         self._toll_move, self._slack_move = move, aim - slack - slack / tolls * move
-        primal, dual, a, b, c = self.splits.follow(move, self._allowance)
+        primal, dual, a, b, c = self.splits.follow(move, self._allowance * self._lenient)
         primal, dual = min(primal, _reach(slack, self._slack_move)), min(dual, _reach(tolls, move))
         counted = self._counted * self._slack_move
         self._sums = a + dot(counted, tolls), b + dot(self._counted * slack, move), c + dot(counted, move)
@@ -194,9 +200,8 @@ class Stage:
             point.tolls[self.links[self.slack > 1e-9 * self._limits]] = 0
             return point, 0.0
         self._allowed *= 0.03
-        allowance, self._allowance = self._allowance, 0.0
+        self._lenient = False
         reach = self.direction(0.0, 0.0)
-        self._allowance = allowance
         step = min(reach.primal, reach.dual, 1.0)
         length = 1.0 if step > 0.5 else step
         x, move = splits.x, splits.direction()

@@ -42,15 +42,17 @@ class Review(NamedTuple):
 class WorkingSet:
     """The latest accepted point, with its `traffic` and its columns' `prices`."""
 
-    def __init__(self, program: Program, start: Start | None) -> None:
+    scale: float
+
+    def __init__(self, program: Program, start: Start | None, cautious: bool) -> None:
         self.program = program
         self.columns = program.paths if program.utility is None else program.paths.with_refusals()
-        self.barrier = barrier = Barrier(program, self.columns)
-        # What has had to come back stays for good, so there is an end to repeating stages.
-        self._kept, self._kept_links = np.zeros(len(self.columns), np.uint8), np.zeros(barrier.links, bool)
+        self.barrier = barrier = Barrier(program, self.columns, uniform=cautious)
+        # A link that has had to come back stays for good, so there is an end to repeating stages.
+        self._calls, self._kept_links = np.zeros(len(self.columns), np.uint8), np.zeros(barrier.links, bool)
         self._busy = self._kept_links.copy()
         if start is None:
-            self.point = cold_start(barrier, self.columns)
+            self.point = cold_start(barrier, self.columns, cautious)
         else:
             self.point = warm_start(barrier, self.columns, start)
         self.prices, self.traffic = self._prices(self.point), self._traffic(self.point)
@@ -66,6 +68,7 @@ class WorkingSet:
 
     def stage(self, lenience: float, system: LinkSystem) -> Stage:
         """The Newton system on this set."""
+        self.scale = self._scale()
         return Stage(self.barrier, self.columns, self.point, self.traffic, self.prices, lenience, system)
 
     @property
@@ -74,7 +77,7 @@ class WorkingSet:
         passes = 1 if self.program.search is None else 3
         return 5e5 + passes * (60 * len(self.columns) + 6 * len(self.columns.links))
 
-    def scale(self) -> float:
+    def _scale(self) -> float:
         """What the gap is relative to."""
         point = self.point
         if self.columns.refusals:
@@ -85,14 +88,17 @@ class WorkingSet:
             return point.t * self.barrier.stretch_worth
         return abs(dot(point.x, self.prices) - dot(point.tolls, self.traffic))
 
-    def review(self, stage: Stage) -> Review:
+    def review(self, stage: Stage, tol: float) -> Review:
         """Go on from the stage's point, or else take in what it lacked."""
         point = stage.point()
         self._renew_values(point)
         prices, tolerated = self._prices(point), _TOLERATED * self._units(point)
+        # Nor does a gain count that is too small for the tolerance, both overall and to the demand itself.
+        level = self.barrier.value if self.program.cost is None else self.columns.least(prices)
+        tolerated += 0.3 * tol * np.minimum(level, self.scale / self.barrier.size.sum())
         if self.program.search is not None:
             prices = self._add_paths(point, prices, tolerated)
-        lacking, gain = sifting.regret(self.columns.first, prices, point.x, tolerated, self._kept)
+        lacking, gain = sifting.regret(self.columns.first, prices, point.x, tolerated, self._calls)
         traffic = self._traffic(point)
         load = np.where((point.tolls > 0) | (traffic == 0), 0.0, traffic / self.program.limits(point.t))
         overload = float(load.max(initial=0)) - 1
@@ -125,7 +131,7 @@ class WorkingSet:
         if not len(new.owner):
             return prices
         self.columns, places = self.columns.extended(new)
-        self._kept = np.insert(self._kept, places, 0)
+        self._calls = np.insert(self._calls, places, 0)
         point.make_room(places)
         self.point.make_room(places)
         return self._prices(point)
@@ -142,7 +148,7 @@ class WorkingSet:
         self.prices = self._prices(point)
         sifting.sift(
             self.columns.first, self.prices, point.mu * barrier.weight, margin, barrier.total, barrier.size,
-            barrier.curved.view(np.uint8), self._kept, point.x, point.z, point.residual,
+            barrier.curved.view(np.uint8), self._calls, point.x, point.z, point.residual,
         )  # fmt: skip
         self.traffic = self._traffic(point)
 

@@ -37,7 +37,8 @@ class NormalSystem:
     def __init__(self, threads: int, pause: Callable[[], None]) -> None:
         self._threads, self._pause = threads, pause
         self._factor: Elimination | None = None
-        self._factoring, self._weary, self._care, self.products = False, False, 0, 0
+        self.core = 0  # the rows of the dense part of the latest factor
+        self.factoring, self._weary, self._care, self.products = False, False, 0, 0
 
     def update(self, terms: Rows, shift: Vector) -> None:
         """Set the terms, and the positive shift. What was learned about earlier matrices still holds."""
@@ -52,14 +53,15 @@ class NormalSystem:
 
     def solve(self, rhs: Vector, allowed: Vector, start: Vector | None = None) -> Solution:
         """Solve until each row's residual is within `allowed`, or as near as can be had."""
-        if not self._factoring:
+        if not self.factoring:
             solution = self._iterate(rhs, allowed, start, lambda r: r / self._diagonal, self._worth())
             if solution.converged:
                 return solution
-            self._factoring, start = True, solution.x
+            self.factoring, start = True, solution.x
         while True:
             if self._factor is None:
                 self._factor = self._factorise()
+                self.core = self._factor.core
             improvable = self._care < len(_CARE) - 1 and self._factor.complete
             limit = _HOPELESS if self._factor.complete else _MOST_PRODUCTS
             solution = self._iterate(rhs, allowed, start, self._factor.solve, limit)
@@ -70,16 +72,12 @@ class NormalSystem:
                 return solution
             self._factor, start = None, solution.x
 
-    @property
-    def core(self) -> int:
-        """The rows of the dense part of the latest factor."""
-        return self._factor.core if self._factor else 0
-
     def cost(self, rows: int, entries: int, cells: int) -> float:
         """About how many nanoseconds an update and two solves take. `cells` is Σ (a term's entries)²."""
-        if self._factoring:
-            return (_CORE * rows) ** 3 / 100 + 1000 * rows + 10 * cells + 100 * entries
-        return (20 + 2 * self.products) * _product_cost(rows, entries)
+        factor = (_CORE * rows) ** 3 / 100 + 1000 * rows + 10 * cells + 100 * entries
+        return (
+            factor if self.factoring else min(factor, (20 + 2 * self.products) * _product_cost(rows, entries))
+        )
 
     def _worth(self) -> int:
         """The products that take about as long as a factor."""

@@ -93,6 +93,8 @@ class LoadJudge:
         return self.prices.copy()
 
     def current_point(self) -> Vector:
+        if self.model.paths is None:
+            return self.paths.traffic(self.x, self.model.links)
         return self.model.users_paths(self.paths, self.x)[1].copy()
 
 

@@ -142,6 +142,8 @@ class FairJudge:
         return self.cuts[self.first_cut()[0]].copy() if self.cuts else np.zeros(self.model.links)
 
     def current_point(self) -> Vector:
+        if self.model.paths is None:
+            return self.paths.traffic(self.x, self.model.links)
         return self.model.users_paths(self.paths, self.x)[1].copy()
 
 
