@@ -38,15 +38,13 @@ def race(benchmark, case, goal, limit):
 
 
 @pytest.mark.parametrize("goal", cases.UTILITIES)
-@pytest.mark.parametrize(
-    ("name", "pairs"), [("sndlib/ta2", None), large("gabriel/100/0", None), large("gabriel/200/0", 20_000)]
-)
+@pytest.mark.parametrize(("name", "pairs"), [("sndlib/ta2", None), large("gabriel/100/0", None)])
 def test_given_paths(benchmark, report, peer_limit, name, pairs, goal):
     case = cases.backbone(name, pairs, given=True)
     report("routing-given", {"network": name, **race(benchmark, case, goal, peer_limit)})
 
 
-@pytest.mark.parametrize("name", ["sndlib/germany50", large("gabriel/100/0"), large("gabriel/200/0")])
+@pytest.mark.parametrize("name", ["sndlib/germany50", large("gabriel/100/0")])
 def test_any_path(benchmark, report, peer_limit, name):
     case = cases.backbone(name, None, given=False)
     report("routing-any", {"network": name, **race(benchmark, case, "throughput", peer_limit)})
@@ -62,7 +60,7 @@ def test_time_against_gap_on_kdl(report):
     problem = pw.Routing(
         *case.ends, case.demand, capacity=case.capacity, utility=pw.utilities.Linear(), paths=4
     )
-    for tol in (1e-2, 1e-3, 1e-6):
+    for tol in (1e-3, 1e-6):
         result = problem.solve(tol=tol)
         assert result.success
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from .._core.types import Mask, Vector
+from .._core.types import Indices, Mask, Vector
 from .._kernels import sifting
 from .._kernels.crossover import Crossover
 from .barrier import Barrier
 from .point import Point
 from .program import Columns
 
+_HALVINGS = 4  # of a crossover that rounding has spoilt
 _TRACE = 1e-12  # of a demand's rate: what rounding leaves on a path where two empty at once
 
 
@@ -30,18 +31,26 @@ def vertex(barrier: Barrier, columns: Columns, point: Point, tol: float) -> Vect
     mendable = columns.refusals or program.stretch is not None
     most = np.maximum(traffic, limits) * (1 + min(tol / 10, 1e-9 if mendable else 1e-11))
 
-    def pushed(chosen: Mask, open_: Mask | Vector) -> Vector:
-        moved, demands = x.copy(), np.flatnonzero(chosen)
-        # The large go first, and then have room to make up for the small.
-        demands = demands[np.argsort(-barrier.size[demands], kind="stable")]
-        room = limits - columns.traffic(x, barrier.links)
-        Crossover(columns, cost, length, moved, room, held).settle(demands, open_.astype(np.uint8))
-        sifting.settle(columns.first, barrier.total, columns.refusals, _TRACE, moved)
-        return moved if (columns.traffic(moved, barrier.links) <= most).all() else x
+    def split(x: Vector) -> Mask:
+        return sifting.totals(columns.first, (tied & (x > 0)) * 1.0, 0) > 1
 
-    x = pushed(sifting.totals(columns.first, tied * 1.0, 0) > 1, tied)
+    def pushed(x: Vector, demands: Indices, open_: Indices, tries: int = _HALVINGS) -> Vector:
+        # The large go first, and then have room to make up for the small.
+        moved, demands = x.copy(), demands[np.argsort(-barrier.size[demands], kind="stable")]
+        room = limits - columns.traffic(x, barrier.links)
+        Crossover(columns, cost, length, moved, room, held).settle(demands, open_)
+        sifting.settle(columns.first, barrier.total, columns.refusals, _TRACE, moved)
+        if (columns.traffic(moved, barrier.links) <= most).all():
+            return moved
+        # Rounding builds up over a long run of pivots, so try each half, and then what they leave.
+        for half in np.array_split(demands, 2) if tries else ():
+            x = pushed(x, half, open_, tries - 1)
+        return pushed(x, demands[split(x)[demands]], open_, 0) if tries else x
+
+    x = pushed(x, np.flatnonzero(split(x)), tied.view(np.uint8))
     # A link that filled on the way may have kept a demand off its shortest path, and have room by now.
     shortest = tied & (length == columns.each(columns.least(np.where(tied, length, np.inf))))
-    used = sifting.totals(columns.first, (tied & (x > 0)) * 1.0, 0)
     detoured = (columns.totals(shortest * x) == 0) & (columns.totals(x) > 0)
-    return pushed(detoured | (used > 1), tied * 1 + shortest) if detoured.any() else x
+    if not detoured.any():
+        return x
+    return pushed(x, np.flatnonzero(detoured | split(x)), tied.view(np.uint8) + shortest, 0)
