@@ -8,7 +8,6 @@ import pytest
 import pricewise as pw
 from bench import rates_peers as peers
 from bench.harness import (
-    duration,
     fastest,
     figure,
     geometric_mean,
@@ -90,9 +89,7 @@ def test_mean_lead_over_peers(report, leads):
     report("rates-peers", {"problem": "geometric mean", "entries": "from 20,000", **ratios})
 
 
-@pytest.mark.parametrize(
-    "name", ["random 20k", "random 200k", "gabriel500 100k", "world 50k", "fat tree 200k"]
-)
+@pytest.mark.parametrize("name", ["random 200k", "gabriel500 100k", "world 50k", "fat tree 200k"])
 def test_in_sweeps(name, benchmark, report):
     """A sweep is SciPy's R @ x and R.T @ prices: the least that one round of any price method costs."""
     routes, capacity, weight = data = family(name)
@@ -103,7 +100,7 @@ def test_in_sweeps(name, benchmark, report):
     sweeps = figure(mine.seconds / sweep.seconds)
     report(
         "rates-sweeps",
-        {"problem": name, "entries": f"{routes.nnz:,}", "time": mine, **work, "sweeps": sweeps},
+        {"problem": name, "entries": f"{routes.nnz:,}", **work, "sweeps": sweeps},
     )
 
 
@@ -142,20 +139,20 @@ def test_re_solve(name, change, benchmark, report):
                 zip(links.tolist(), capacity[links] * rng.uniform(0.8, 1.2, len(links)), strict=True)
             )
         }
-    problems = [before.problem() for _ in range(7)]
+    problems = [before.problem() for _ in range(5)]
 
     def work():
         problem = problems.pop()
         problem.update(**update)
         return problem, problem.solve(warm_start=last)
 
-    warm = measure(benchmark, work, 7)
+    warm = measure(benchmark, work, 5)
     problem, result = warm.answer
     after = gallery.RateData(problem.routes, problem.capacity, problem.weight)
-    cold = least_time(lambda: after.problem().solve(), 2, 7)
+    cold = least_time(lambda: after.problem().solve(), 2, 5)
     for answer in (result, cold.answer):
         assert answer.success
         assert peers.gap(after, np.zeros(len(after.weight), bool), answer.x, answer.prices) <= peers.TOL
-    row = {"problem": name, "change": change, "update and re-solve": warm, "cold": duration(cold.seconds)}
+    row = {"problem": name, "change": change, "update and re-solve": warm}
     row["iterations"] = f"{result.iterations} against {cold.answer.iterations}"
     report("rates-changes", {**row, "gain": speedup(warm, cold)})

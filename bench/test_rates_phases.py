@@ -11,7 +11,7 @@ from bench.test_rates import family
 from pricewise.rates._local import LocalFlows
 from pricewise.rates._model import Model
 
-NAMES = ["random 200k", "gabriel500 100k", "fat tree 200k"]
+NAMES = ["random 200k", "gabriel500 100k", "world 50k", "fat tree 200k"]
 PHASES = {
     "checks and the copy of the routes": [(pw.RateControl, "__init__")],
     "rate bounds and opening": [(LocalFlows, name) for name in ("bound_rates", "spending", "demand")],
@@ -50,7 +50,7 @@ def clock(monkeypatch):
 
 
 def test_phases(benchmark, clock, report):
-    """The quickest of seven solves on each thread count, taken in turns."""
+    """The quickest of five solves on each thread count, taken in turns."""
     runs = {(name, threads): [] for name in NAMES for threads in (1, 2)}
 
     def work():
@@ -59,7 +59,7 @@ def test_phases(benchmark, clock, report):
             assert family(name).problem().solve(threads=threads).success
             found.append(clock.copy())
 
-    benchmark.pedantic(work, rounds=7)
+    benchmark.pedantic(work, rounds=5)
     best = {name: [min(runs[name, threads], key=Counter.total) for threads in (1, 2)] for name in NAMES}
 
     def row(title, cell):

@@ -35,6 +35,11 @@ cdef inline Py_ssize_t length_of(Csr matrix, Py_ssize_t row) noexcept nogil:
     return matrix.starts[row + 1] - matrix.starts[row]
 
 
+cdef inline int with_spares(int threads) noexcept nogil:
+    """Parts for so many threads. Shared cores differ in speed, and with parts to spare the faster take more."""
+    return 8 * threads if threads > 1 else 1
+
+
 cdef inline int split_rows(
     Csr matrix, const int64_t[::1] rows, int threads, bint copies, Py_ssize_t* edges
 ) noexcept nogil:

@@ -7,11 +7,14 @@ cimport cython
 from common.team cimport count_parts, edge, team
 from cython.parallel cimport prange
 from libc.stdint cimport int32_t, uint16_t
-from rates.csr cimport SLICE, first_of_part, index
+from rates.csr cimport SLICE, first_of_part, index, with_spares
 
 import numpy as np
 
 from pricewise._kernels.slicing import sliced
+
+cdef enum:
+    WORK_FOR_A_COPY = 25  # for each link: a spare part that scatters must repay its own vector of sums
 
 cdef enum Job:
     LOAD_INPUT
@@ -33,7 +36,7 @@ cdef class Ellpack:
 
     cdef readonly Py_ssize_t links, flows, entries
     cdef readonly tuple arrays
-    cdef int parts, scatter_parts
+    cdef int threads, parts, scatter_parts
     cdef bint weighted, is_short, single
     cdef Job collecting
     cdef double slope_unit, input_unit
@@ -55,8 +58,10 @@ cdef class Ellpack:
             self.short_links = links
         else:
             self.long_links = links
-        self.parts = count_parts(self.entries + self.flows, threads)
-        self.scatter_parts = <int>max(1, min(self.parts, (self.entries + self.flows) // (self.links + 1)))
+        cdef Py_ssize_t work = self.entries + self.flows, copies = max(1, work // (self.links + 1))
+        self.threads = count_parts(work, threads)
+        self.parts = count_parts(work, with_spares(self.threads))
+        self.scatter_parts = <int>max(min(self.threads, copies), min(self.parts, copies // WORK_FOR_A_COPY))
         self.scratch = np.empty(2 * self.scatter_parts * self.stride())
         self.slopes = None
         self.single_slopes = None
@@ -72,7 +77,7 @@ cdef class Ellpack:
         """out = Rᵀ per_link."""
         self.per_link, self.out = per_link, out
         with nogil:
-            self.run(LOAD_INPUT, self.parts)
+            self.run(LOAD_INPUT, self.threads)
             self.run(SUM, self.parts)
 
     def back_off(
@@ -81,7 +86,7 @@ cdef class Ellpack:
         """out = each rate over the worst load on its route, if there is any, but at most its room."""
         self.per_link, self.per_flow, self.room, self.out = load, rates, room, out
         with nogil:
-            self.run(LOAD_INPUT, self.parts)
+            self.run(LOAD_INPUT, self.threads)
             self.run(BACK_OFF, self.parts)
 
     def link_sums(self, const double[::1] per_flow, double[::1] out, bint squared=False):
@@ -90,7 +95,7 @@ cdef class Ellpack:
         self.collecting = SCATTER_SQUARES if squared else SCATTER
         with nogil:
             self.run(self.collecting, self.scatter_parts)
-            self.run(COLLECT, self.scatter_parts)
+            self.run(COLLECT, count_parts(self.links * self.scatter_parts, self.threads))
 
     def set_slopes(self, const double[::1] slopes, double slope_unit=0, double input_unit=0):
         """Fix D for `product`. Given the typical sizes of D and of v, products are in single precision."""
@@ -115,14 +120,14 @@ cdef class Ellpack:
         self.per_link, self.out, self.collecting = v, out, PRODUCT
         with nogil:
             self.run(PRODUCT, self.scatter_parts)
-            self.run(COLLECT, self.scatter_parts)
+            self.run(COLLECT, count_parts(self.links * self.scatter_parts, self.threads))
 
     cdef void run(self, Job job, int parts) noexcept nogil:
         cdef int t
         if parts == 1:
             self.run_part(job, 0, 1)
         else:
-            for t in prange(parts, num_threads=team(parts)):
+            for t in prange(parts, num_threads=team(min(self.threads, parts)), schedule="dynamic"):
                 self.run_part(job, t, parts)
 
     cdef void run_part(self, Job job, int part, int parts) noexcept nogil:
@@ -267,6 +272,6 @@ cdef inline void collect(
     cdef Py_ssize_t stride = self.stride()
     for link in range(first, last):
         self.out[link] = factor * sums[spacing * (link + 1) - 1]
-    for t in range(1, parts):
+    for t in range(1, self.scatter_parts):
         for link in range(first, last):
             self.out[link] += factor * sums[spacing * (t * stride + link + 1) - 1]

@@ -7,7 +7,7 @@ about halves the products of conjugate gradients on a backbone.
 from common.team cimport MOST_PARTS, count_parts, edge, team
 from cython.parallel cimport prange
 from libc.stdint cimport int32_t, int64_t
-from rates.csr cimport SLICE, Csr, csr_of, index, share_at, split_rows
+from rates.csr cimport SLICE, Csr, csr_of, index, share_at, split_rows, with_spares
 
 import numpy as np
 
@@ -110,8 +110,8 @@ def couplings(
     cdef Py_ssize_t edges[MOST_PARTS + 1]
     cdef int t, parts
     with nogil:
-        parts = split_rows(matrix, rows, threads, False, edges)
-        for t in prange(parts, num_threads=team(parts)):
+        parts = split_rows(matrix, rows, with_spares(threads), False, edges)
+        for t in prange(parts, num_threads=team(min(parts, threads)), schedule="dynamic"):
             couple_part(matrix, rows, partner, slopes, out, edges[t], edges[t + 1])
 
 

@@ -7,6 +7,7 @@ cimport cython
 from common.team cimport MOST_PARTS, count_parts, edge, largest, team, total
 from cython.parallel cimport prange
 from libc.math cimport INFINITY, fabs
+from rates.csr cimport with_spares
 from rates.power cimport (
     BLOCK, Block, best_rates, block_sum, count_blocks, is_nearly_log, marginal_of, utility_of, weighted_logs,
     wide_double,
@@ -57,12 +58,12 @@ cdef class PowerFamily:
         With `slopes` None only the rates are computed.
         """
         cdef double sums[MOST_PARTS]
-        cdef int t, parts = count_parts(FLOW_COST * self.size, threads)
+        cdef int t, parts = count_parts(FLOW_COST * self.size, with_spares(threads))
         with nogil:
             if parts == 1:
                 sums[0] = respond_part(self, route_prices, rates, slopes, 0, 1)
             else:
-                for t in prange(parts, num_threads=team(parts)):
+                for t in prange(parts, num_threads=team(min(parts, threads)), schedule="dynamic"):
                     sums[t] = respond_part(self, route_prices, rates, slopes, t, parts)
         return total(sums, parts)
 
@@ -70,12 +71,12 @@ cdef class PowerFamily:
         """The marginal utilities. Returns Σ utility and Σ (minimum + rate) × marginal utility."""
         cdef double sums[MOST_PARTS]
         cdef double scales[MOST_PARTS]
-        cdef int t, parts = count_parts(FLOW_COST * self.size, threads)
+        cdef int t, parts = count_parts(FLOW_COST * self.size, with_spares(threads))
         with nogil:
             if parts == 1:
                 sums[0] = evaluate_part(self, rates, marginals, scales, 0, 1)
             else:
-                for t in prange(parts, num_threads=team(parts)):
+                for t in prange(parts, num_threads=team(min(parts, threads)), schedule="dynamic"):
                     sums[t] = evaluate_part(self, rates, marginals, scales, t, parts)
         return total(sums, parts), total(scales, parts)
 
@@ -158,12 +159,12 @@ def secant_slopes(
     rates or, where that is less, between the marginal utility and the price.
     """
     cdef double worsts[MOST_PARTS]
-    cdef int t, parts = count_parts(FLOW_COST * slopes.shape[0], threads)
+    cdef int t, parts = count_parts(FLOW_COST * slopes.shape[0], with_spares(threads))
     with nogil:
         if parts == 1:
             worsts[0] = secant_part(route_prices, responses, feasible, marginals, slopes, 0, 1)
         else:
-            for t in prange(parts, num_threads=team(parts)):
+            for t in prange(parts, num_threads=team(min(parts, threads)), schedule="dynamic"):
                 worsts[t] = secant_part(route_prices, responses, feasible, marginals, slopes, t, parts)
     return largest(worsts, parts)
 

@@ -7,7 +7,7 @@ from cpython.pycapsule cimport PyCapsule_New
 from cython.parallel cimport prange
 from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t
-from rates.csr cimport AHEAD, CACHED_COLUMNS, Csr, split_rows
+from rates.csr cimport AHEAD, CACHED_COLUMNS, Csr, split_rows, with_spares
 
 import numpy as np
 
@@ -46,11 +46,11 @@ cdef class Rows:
         cdef Py_ssize_t edges[MOST_PARTS + 1]
         cdef int t, parts
         with nogil:
-            parts = split_rows(self.csr, rows, threads, False, edges)
+            parts = split_rows(self.csr, rows, with_spares(threads), False, edges)
             if parts == 1:
                 self.gather_part(rows, v, out, 0, edges[1])
             else:
-                for t in prange(parts, num_threads=team(parts)):
+                for t in prange(parts, num_threads=team(min(parts, threads)), schedule="dynamic"):
                     self.gather_part(rows, v, out, edges[t], edges[t + 1])
 
     cdef void gather_part(
@@ -99,9 +99,9 @@ cdef class Rows:
 
         Each is next due at `now` times the factor by which it is short of a `share` of its `limit`.
         """
-        cdef int t, parts = count_parts(self.entries // 4, threads)
+        cdef int t, parts = count_parts(self.entries // 4, with_spares(threads))
         with nogil:
-            for t in prange(parts, num_threads=team(parts)):
+            for t in prange(parts, num_threads=team(min(parts, threads)), schedule="dynamic"):
                 self.due_part(rows, v, out, due, now, limit, share, t, parts)
 
     cdef void due_part(

@@ -24,6 +24,7 @@ from ._links import Links
 RESIDUAL_FACTOR = 100
 GAP_AT_ROUNDING = 1e-13  # some hundreds of roundings, as the bound and the utility are long sums
 _TIE = 1e-14  # light flows do not show in the sums, so of two iterates this close the later is kept
+_NO_PRICES: tuple[Indices, Vector] = (np.empty(0, np.int64), np.empty(0))
 
 
 class Proof(NamedTuple):
@@ -55,8 +56,7 @@ class Judge:
     def __init__(self, flows: Flows, links: Links, constant: float, tol: float) -> None:
         self._flows, self._links, self._constant, self._tol = flows, links, constant, tol
         self._objective, self._bound, self._scale = -math.inf, math.inf, 0.0
-        self._none: tuple[Indices, Vector] = (np.empty(0, np.int64), np.empty(0))
-        self._best = self._latest = self._none
+        self._best = self._latest = _NO_PRICES
         self._proof: Proof | None = None
 
     def offer(
@@ -90,7 +90,7 @@ class Judge:
 
     def has_offers(self) -> bool:
         """Whether it has been shown anything."""
-        return self._latest is not self._none
+        return self._latest is not _NO_PRICES
 
     def proof(self) -> Proof:
         """The certificate's figures for the best rates and prices."""

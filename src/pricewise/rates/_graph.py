@@ -1,7 +1,7 @@
 """From a NetworkX graph and its demands to the arrays of a rate-control problem."""
 
 import numbers
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Mapping
 from itertools import chain, pairwise
 from typing import Any, NamedTuple
 
@@ -91,7 +91,7 @@ def _pairs(demands: Any) -> tuple[list[tuple[Any, ...]], Any]:
     """Each demand's ends, and their weights if there are any."""
     if is_frame(demands):
         raise TypeError("demands must be pairs or a Series: pass table.set_index([source, target])[weight]")
-    if not isinstance(demands, Iterable):
+    if not hasattr(demands, "__iter__"):
         raise TypeError(f"demands must be (source, target) pairs, not {type(demands).__name__}")
     if isinstance(demands, Mapping):
         pairs, weight = list(demands), list(demands.values())

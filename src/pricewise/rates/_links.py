@@ -1,6 +1,7 @@
 """The links' side of a problem: what the minimum rates leave of each capacity."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -70,7 +71,7 @@ class Links:
         )
 
 
-def _rounding(counts: Indices) -> Vector:
+def _rounding(counts: Indices) -> Any:
     """The relative error of a sum of so many rates, each from a few operations."""
     return _EPSILON * (counts + 4)
 
