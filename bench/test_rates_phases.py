@@ -50,7 +50,7 @@ def clock(monkeypatch):
 
 
 def test_phases(benchmark, clock, report):
-    """The quickest of five solves on each thread count, taken in turns."""
+    """Each phase's least time in five solves on each thread count, taken in turns."""
     runs = {(name, threads): [] for name in NAMES for threads in (1, 2)}
 
     def work():
@@ -60,7 +60,11 @@ def test_phases(benchmark, clock, report):
             found.append(clock.copy())
 
     benchmark.pedantic(work, rounds=5)
-    best = {name: [min(runs[name, threads], key=Counter.total) for threads in (1, 2)] for name in NAMES}
+    least = {
+        key: Counter({phase: min(run[phase] for run in found) for phase in PHASES})
+        for key, found in runs.items()
+    }
+    best = {name: (least[name, 1], least[name, 2]) for name in NAMES}
 
     def row(title, cell):
         report(

@@ -36,7 +36,7 @@ cdef inline Py_ssize_t length_of(Csr matrix, Py_ssize_t row) noexcept nogil:
 
 
 cdef inline int with_spares(int threads) noexcept nogil:
-    """Parts for so many threads. Shared cores differ in speed, and with parts to spare the faster take more."""
+    """Parts for so many threads. Shared cores differ in speed; with parts to spare the faster take more."""
     return 8 * threads if threads > 1 else 1
 
 
