@@ -99,8 +99,10 @@ class _Run:
             driver,
         )
         self._constant = float(packed.constants.sum()) if goal is Goal.OPTIMUM else 0.0
-        # Within bounds, a slope that is left over only costs some of the gap.
-        self._needs_slopes = goal is not Goal.POINT and math.isinf(packed.ub.max() - packed.lb.min())
+        # A slope that is left over only costs some of the gap where bounds or curvature stop it.
+        self._needs_slopes = (
+            goal is not Goal.POINT and packed.P is None and math.isinf(packed.ub.max() - packed.lb.min())
+        )
         self._refusals, self._shown, self._reached = 0, True, False
 
     def steps(self, blocks: Blocks, care: Care) -> Steps:

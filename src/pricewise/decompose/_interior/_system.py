@@ -29,6 +29,8 @@ _DIVERGED, _LEAST_MU = 1e12, 1e-40
 # to _STRETCHED; slacks and multipliers rebound from zero, keeping at least _KEPT of their size, and the next
 # steps clear the residuals that this leaves. It saves up to a third of the iterations on many blocks.
 _MANY_BOUNDS, _SHORT, _STRETCH, _STRETCHED, _KEPT = 1000, 0.6, 3.0, 0.8, 0.2
+# Steps this long mean that the end is near, and go this share of the way to the boundary.
+_LONG, _CLOSING = 0.97, 0.9999
 
 
 @dataclass(frozen=True)
@@ -136,7 +138,8 @@ class BlockSystem:
                 )
             own, self._aimed = master.solve(master.solved).tolist(), False
             theirs = blocks.solve(master.solved).tolist()
-        return self._reach(Figures._make(own), Figures._make(theirs))
+        self._latest = self._reach(Figures._make(own), Figures._make(theirs))
+        return self._latest
 
     def _reach(self, one: Figures, other: Figures) -> Direction:
         primal, dual = max(one.primal_fall, other.primal_fall), max(one.dual_fall, other.dual_fall)
@@ -152,6 +155,8 @@ class BlockSystem:
         if self._care.bold and self._bounds >= _MANY_BOUNDS and min(primal, dual) < _SHORT:
             primal, dual = (max(step, min(_STRETCH * step, _STRETCHED)) for step in (primal, dual))
             kept = _KEPT
+        elif self._care.bold and min(primal, dual) > _LONG:
+            primal, dual = (min(1.0, _CLOSING * reach) for reach in self._latest[:2])
         self.master.move(primal, dual, kept)
         self._factor(primal, dual, kept)
         return math.isfinite(sum(self.here))
