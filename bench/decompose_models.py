@@ -289,7 +289,7 @@ def in_one_piece(problem):
 
     starts = np.cumsum([0, *(len(part["q"]) for part in blocks)])
     public = _eye(starts[-1])[
-        np.concatenate([s + part["public"] for s, part in zip(starts, blocks, strict=True)])
+        np.concatenate([s + part["public"] for s, part in zip(starts[:-1], blocks, strict=True)])
     ]
     rows, low, high = (
         [diagonal("G"), diagonal("A")],

@@ -52,10 +52,10 @@ def cost_and_violation(whole, x):
     return cost, max(broken.max(), (np.maximum(lb - x, x - ub) / size).max())
 
 
-def clarabel(name):
+def clarabel(whole):
     import clarabel
 
-    P, q, rows, low, high, lb, ub = models.in_one_piece(model(name))
+    P, q, rows, low, high, lb, ub = whole
     rows, low, high = sp.vstack([rows, sp.eye_array(len(q))], format="csr"), np.r_[low, lb], np.r_[high, ub]
     equal = low == high
     above, below = np.isfinite(high) & ~equal, np.isfinite(low) & ~equal
@@ -69,10 +69,10 @@ def clarabel(name):
     return lambda: np.array(clarabel.DefaultSolver(P, q, A, b, cones, settings).solve().x)
 
 
-def piqp(name):
+def piqp(whole):
     import piqp
 
-    P, q, rows, low, high, lb, ub = models.in_one_piece(model(name))
+    P, q, rows, low, high, lb, ub = whole
     equal, P = low == high, sp.csc_matrix((len(q), len(q)) if P is None else P)
     A, G = sp.csc_matrix(rows[equal]), sp.csc_matrix(rows[~equal])
 
@@ -86,10 +86,10 @@ def piqp(name):
     return solve
 
 
-def highs(name, method):
+def highs(whole, method):
     import highspy
 
-    _, q, rows, low, high, lb, ub = models.in_one_piece(model(name))
+    _, q, rows, low, high, lb, ub = whole
 
     def solve():
         solver = highspy.Highs()

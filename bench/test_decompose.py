@@ -75,12 +75,12 @@ def test_rounds_of_each_method(report, name):
     report("decompose-methods", row)
 
 
-RIVALS = {
+LINEAR = {
     "PIQP": (peers.piqp,),
     "HiGHS simplex": (peers.highs, "simplex"),
     "HiGHS interior": (peers.highs, "ipm"),
-    "Clarabel": (peers.clarabel,),
 }
+QUADRATIC = {"PIQP": (peers.piqp,), "Clarabel": (peers.clarabel,)}
 
 
 @pytest.mark.parametrize("name", [*map(large, peers.LARGE), *peers.SMALL])
@@ -98,24 +98,25 @@ def test_time_beside_one_piece(benchmark, report, peer_limit, name):
 
     assert result.success and accurate(np.concatenate(result.x))
     best, winner = None, ""
-    for title, (peer, *options) in RIVALS.items():
-        if whole[0] is None or peer is not peers.highs:
-            limit = peer_limit if best is None or best.fault else best.seconds
-            timing = measure_apart(peer, name, *options, limit=limit).judged(accurate)
-            if best is None or (bool(timing.fault), timing.seconds) < (bool(best.fault), best.seconds):
-                best, winner = timing, title
+    for title, (peer, *options) in (LINEAR if whole[0] is None else QUADRATIC).items():
+        limit = peer_limit if best is None or best.fault else best.seconds
+        timing = measure_apart(peer, whole, *options, limit=limit).judged(accurate)
+        if best is None or (bool(timing.fault), timing.seconds) < (bool(best.fault), best.seconds):
+            best, winner = timing, "" if timing.fault == "timed out" else f"{title}, "
     row = {"model": name, "blocks": f"{len(model['blocks']):,}", "variables": f"{len(whole[1]):,}"}
-    row |= {"iterations": result.iterations, "pricewise": ours, "fastest peer": f"{winner}, {best}"}
+    row |= {"iterations": result.iterations, "pricewise": ours, "fastest peer": f"{winner}{best}"}
     report("decompose-time", row | {"ratio": speedup(ours, best)})
 
 
 @pytest.mark.parametrize("count", [200, large(2000), large(20_000)])
 def test_growth_with_the_scenarios(benchmark, report, count):
-    model = models.two_stage(count, 5, 8, peers.SEED)
-    ours = measure(benchmark, lambda: peers.decomposition(model).solve(), 2)
+    def solve():
+        return gallery.two_stage_program(count, 5, 8, seed=peers.SEED).solve()
+
+    ours = measure(benchmark, solve, 2)
     assert ours.answer.success
     tracemalloc.start()
-    peers.decomposition(model).solve()
+    solve()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     row = {"scenarios": f"{count:,}", "iterations": ours.answer.iterations, "time": ours}
@@ -127,7 +128,7 @@ def test_growth_with_the_scenarios(benchmark, report, count):
 def test_threads(report, name):
     model = peers.model(name)
     building = least_time(lambda: peers.decomposition(model), math.inf, 3)
-    one, two = (least_time(lambda n=n: building.answer.solve(threads=n), math.inf, 3) for n in (1, 2))
+    one, two = (least_time(lambda n=n: building.answer.solve(threads=n), math.inf, 2) for n in (1, 2))
     assert np.array_equal(np.concatenate(one.answer.x), np.concatenate(two.answer.x))
     row = {"model": name, "constructors": building, "solve, 1 thread": one, "2 threads": two}
     report("decompose-threads", row | {"gain": speedup(two, one)})
