@@ -140,7 +140,8 @@ class Cuts:
         rows = Rows(slopes.indptr, slopes.indices, slopes.data * self.unit[slopes.indices], (count, n))
         tops = largest(rows)
         divisors = np.where(feasibility, tops, np.maximum(self.scale, tops / _STEEPEST))
-        divisors = np.where(divisors > 0, divisors, np.abs(self.constants[which]) + 1e-300)
+        divisors = np.where(divisors > 0, divisors, np.abs(self.constants[which]))
+        divisors[divisors == 0] = 1
         if heights:
             ends = rows.indptr[1:][~feasibility]
             rows = Rows(

@@ -101,7 +101,7 @@ class Attempts:
         ends = finite_or_zero(high)
         allowed = COUPLING_ROWS * (terms + ends + min((ends * factors).max(), _SMALL_AMOUNT) / factors)
         excess = np.maximum(values - high, low - values)
-        return float((excess[excess > 0] / np.maximum(allowed[excess > 0], 1e-300)).max(initial=0.0))
+        return float((excess[excess > 0] / allowed[excess > 0]).max(initial=0.0))
 
     def check(self, question: Question, x: Vector, multipliers: Vector) -> Checked:
         """A `Checked` whose violation leaves out the moving rows, which are for the caller to judge."""

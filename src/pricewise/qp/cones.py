@@ -51,7 +51,7 @@ class _Semidefinite:
     def holds(self, s: Vector, give: Vector) -> Mask:
         matrices = np.zeros((len(s), self._i[-1] + 1, self._i[-1] + 1))
         diagonal = s[:, self._diagonal] + give[:, self._diagonal] * len(matrices[0])
-        roots = np.sqrt(np.where(diagonal > 0, diagonal, 1e-300))
+        roots = np.sqrt(np.maximum(diagonal, np.finfo(float).tiny))
         entries = np.where(self._diagonal, diagonal[:, self._i], s / math.sqrt(2))
         matrices[:, self._i, self._j] = np.clip(entries / roots[:, self._i] / roots[:, self._j], -2, 2)
         return np.linalg.eigvalsh(matrices)[:, 0] >= 0
