@@ -95,7 +95,7 @@ class _Library:
         places = np.int32(keys // nodes), np.int32(keys % nodes)
         self.matrix = sp.csr_array((np.ones(len(keys)), places))
 
-    def strengthen(self):
+    def expect_small_cuts(self):
         pass
 
     def update(self, weight):

@@ -46,6 +46,17 @@ def test_three_reservoirs_meet_at_the_level_that_conserves():
     assert problem.solve(warm_start=result).iterations == 0
 
 
+@pytest.mark.parametrize("level", [0, 1e7, -1e5])
+def test_the_datum_of_fixed_potentials_loosens_nothing(level):
+    result = pw.NetworkFlow([0, 1, 0], [1, 2, 2], [0, 0, -1], Power(3), potential={0: level}).solve()
+    assert result.success and result.x[0] == pytest.approx(2**0.5 - 1, rel=2e-4) and result.prices[0] == level
+    assert (
+        result.objective
+        == result.history["objective"][-1]
+        == pytest.approx((2 - 2**0.5) ** 2 / 3 - level, abs=1e-8)
+    )
+
+
 def test_a_slack_bus_takes_up_the_imbalance():
     tail, head, supply, resistance = pw.gallery.grid_network(20)
     balanced = pw.NetworkFlow(tail, head, supply, Quadratic(resistance)).solve()

@@ -49,6 +49,8 @@ _STEEP, _SAMPLE = 100, 500
 _LEAST_FAULT = 1e-10
 # Surpluses are summed exactly once their rounding could cost more than this share of the error.
 _NEGLIGIBLE = 1e-3
+# From this relative error, idle arcs weigh so little that they cut the graph into clumps.
+_IDLE_FROM = 2e-3
 _UNDERFLOW = 1e-290
 
 
@@ -66,10 +68,10 @@ class FlowSystem:
         self._bounds = np.count_nonzero(self._lower > -np.inf) + np.count_nonzero(self._upper < np.inf)
         self.one_step = not self._bounds and bool((network.curves.kind == QUADRATIC).all())
         self._rtol = _ROUGH if self._bounds and not network.linear.any() else _FINE
-        if self.one_step:
+        if not self._bounds and (network.linear | (network.curves.kind == QUADRATIC)).all():
             self._rtol = _EXACT
         elif self._rtol == _FINE:
-            self._laplacian.strengthen()
+            self._laplacian.expect_small_cuts()
         self._state, self._extremes = np.empty((13, graph.arcs)), np.empty((3, -(-graph.arcs // BLOCK)))
         self.potentials, self._rhs = np.zeros(graph.nodes), np.empty(graph.nodes)
         self._point = Iterate(network, self._lower, self._upper, self._state, self._extremes, self.potentials)
@@ -192,6 +194,8 @@ class FlowSystem:
         self._step = min(primal, dual)
         self.error, self.unmet = slackness + self._bend, self.unmet * (1 - primal)
         self._exact = not EPS * self._peak * len(self.flow) * highest <= _NEGLIGIBLE * self.error
+        if self.error < _IDLE_FROM * self.spending:
+            self._laplacian.expect_small_cuts()
         self._short_steps = self._short_steps + 1 if primal < _JAM_LENGTH and self.unmet > _JAM_SURPLUS else 0
         if self._bounds:
             self._mu = slackness / self._bounds

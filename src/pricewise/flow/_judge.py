@@ -197,7 +197,8 @@ class FlowJudge:
         return (Status.OPTIMAL, "") if self.closed and not self._awaits_exact else None
 
     def figures(self) -> dict[str, float]:
-        return {"objective": self.objective, "bound": self.bound, "gap": self.gap}
+        constant = self._statement.constant
+        return {"objective": self.objective + constant, "bound": self.bound + constant, "gap": self.gap}
 
     def current_prices(self) -> Vector:
         return self._statement.prices(

@@ -79,7 +79,7 @@ def _warm(statement: Statement, start: Any) -> tuple[Vector | None, Vector]:
         flow = x if x.shape == (graph.arcs,) and np.isfinite(x).all() else None
     else:
         potentials = vector("warm_start", start, graph.nodes, "node", names, default=0.0)
-    return flow, np.concatenate([potentials, np.zeros(statement.extended.graph.nodes - graph.nodes)])
+    return flow, statement.extended_prices(potentials)
 
 
 def _result(statement: Statement, judge: FlowJudge, method: str, outcome: Outcome) -> FlowResult:
@@ -95,8 +95,8 @@ def _result(statement: Statement, judge: FlowJudge, method: str, outcome: Outcom
         prices=statement.prices(judge.potentials)
         if judge.bound > -math.inf
         else np.nan_to_num(judge.current_prices()),
-        objective=judge.objective,
-        bound=math.inf if isinstance(judge.certificate, Cut) else judge.bound,
+        objective=judge.objective + statement.constant,
+        bound=math.inf if isinstance(judge.certificate, Cut) else judge.bound + statement.constant,
         gap=judge.gap,
         feasible=judge.flow is not None,
         violation=float(np.abs(surplus).max()),

@@ -1,7 +1,7 @@
 """A problem as its user stated it, and the way to and from the network that the methods solve.
 
 A supply that is free to change becomes the flow on an arc from an extra node, the hub. That is the last
-node, so its potential is zero, and the arc's unit cost is minus the potential that its node should have.
+node, so potentials are measured from it, and the arc's unit cost is the drop that its node should have.
 """
 
 import math
@@ -56,7 +56,10 @@ class Statement:
             np.r_[ends].astype(np.int32)
             for ends in ((graph.tail, graph.nodes + hub), (graph.head, terminals.nodes))
         )
-        added = graph.arcs + np.arange(count), curves_of(count, LINEAR, price=-terminals.potential)
+        added = (
+            graph.arcs + np.arange(count),
+            curves_of(count, LINEAR, price=self._datum - terminals.potential),
+        )
         return FlowData(
             Graph(tail, head, graph.nodes + len(at_hubs)),
             np.r_[supply, at_hubs],
@@ -64,6 +67,19 @@ class Statement:
             np.r_[network.lower, terminals.least],
             np.r_[network.upper, terminals.most],
         )
+
+    @cached_property
+    def _datum(self) -> float:
+        """The hub's potential. Fixed potentials far from zero would add a constant that loosens the gap."""
+        terminals = self.terminals
+        if terminals is None or terminals.throughput is not None:
+            return 0.0
+        return float(np.clip(0.0, terminals.potential.min(), terminals.potential.max()))
+
+    @cached_property
+    def constant(self) -> float:
+        """The user's cost less that of the extended network."""
+        return -self._datum * float(self.extended.supply[-1]) if self._datum else 0.0
 
     @cached_property
     def _served(self) -> Mask:
@@ -96,13 +112,17 @@ class Statement:
         """A copy of the potentials of the user's nodes."""
         prices, terminals = extended[: self.network.graph.nodes] + 0.0, self.terminals
         if terminals:
-            prices[self._served] -= extended[-1]
+            prices[self._served] += self._datum - extended[-1]
         if terminals and terminals.throughput is None:
             # Rounding must not leave a gain in a supply without limit.
             floor = np.where(terminals.most == np.inf, terminals.potential, -np.inf)
             ceiling = np.where(terminals.least == -np.inf, terminals.potential, np.inf)
             prices[terminals.nodes] = np.clip(prices[terminals.nodes], floor, ceiling)
         return prices
+
+    def extended_prices(self, prices: Vector) -> Vector:
+        """The user's potentials, and the hubs'."""
+        return np.concatenate([prices, np.full(self.extended.graph.nodes - len(prices), self._datum)])
 
     def certificate(self, extended: Cut | Cycle | None) -> Cut | Cycle | None:
         """A proof about the extended network, without the hubs."""

@@ -101,15 +101,13 @@ class Laplacian:
         )
         if found.converged or isinstance(preconditioner, Factors):
             return found
-        self.strengthen()
+        self._preconditioner = self._elimination() if type(preconditioner) is _Forest else _Forest(self._rows)
         self._preconditioner.update()
         return self.solve(rhs, rtol, start)
 
-    def strengthen(self) -> None:
-        """Go on to the next preconditioner, if there is one, from the next `update`."""
-        if isinstance(self._preconditioner, _Forest):
-            self._preconditioner = self._elimination()
-        elif isinstance(self._preconditioner, _Diagonal):
+    def expect_small_cuts(self) -> None:
+        """From the next `update`, do without the diagonal alone, which cannot see the error behind them."""
+        if type(self._preconditioner) is _Diagonal:
             self._preconditioner = _Forest(self._rows)
 
     def _consistent(self, rhs: Vector) -> Vector:
