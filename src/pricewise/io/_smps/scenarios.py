@@ -1,6 +1,7 @@
 """A discrete distribution of a model's numbers, and scenarios from it."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -72,6 +73,6 @@ def sampled(distribution: Distribution, count: int, seed: int) -> Scenarios:
     return Scenarios(distribution.entries, names, np.full(count, 1 / count), values, seed)
 
 
-def _values(distribution: Distribution, outcomes: list[Indices], count: int) -> Vector:
+def _values(distribution: Distribution, outcomes: Sequence[Indices], count: int) -> Vector:
     parts = (factor.values[outcome] for factor, outcome in zip(distribution.factors, outcomes, strict=True))
     return np.hstack([np.empty((count, 0)), *parts])

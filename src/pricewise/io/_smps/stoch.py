@@ -90,6 +90,8 @@ class _Reader:
         self.blocks: dict[Hashable, _Block] = {}
         self._owners: dict[Entry, _Block] = {}
         self._scenarios: dict[str, int] = {}
+        self._open: _Block | None = None
+        self._combine = _COMBINE["REPLACE"]
 
     def start(self, section: Section) -> None:
         if section.keyword in _UNSUPPORTED:
@@ -225,7 +227,8 @@ def _probability(record: Record, text: str) -> Decimal:
 def _probabilities(block: _Block) -> list[float]:
     """Scaled to sum to one, if only their rounding kept them from it."""
     stated = [outcome.probability for outcome in block.outcomes]
-    total, last_place = sum(stated), Decimal(1).scaleb(min(int(p.as_tuple().exponent) for p in stated))
+    total = sum(stated, Decimal(0))
+    last_place = Decimal(1).scaleb(min(int(p.as_tuple().exponent) for p in stated))
     if abs(total - 1) > _COMPUTED:
         cause = f"the probabilities of {block.title} sum to {float(total):.9g}"
         if abs(total - 1) > min(len(stated) * last_place / 2, _MOST_ROUNDING):
