@@ -6,10 +6,10 @@ from contextlib import closing, nullcontext
 from typing import Any, TypeAlias
 
 from .._core.threads import one_blas_thread
-from ..subsystems._pool import Pool, local_pool
 from ..subsystems._agent import Agent, Outcome, Request
-from ._workers import Workers
+from ..subsystems._pool import Pool, local_pool
 from ._actor import Actor, pack, pack_plain, portable
+from ._workers import Workers
 
 # A piece is the agents of one subsystem object, which stay together so that they never run at once.
 _Requests: TypeAlias = dict[int, list[Request | None]]
