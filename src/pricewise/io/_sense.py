@@ -30,7 +30,7 @@ def convex_block(name: str, maximize: bool, hessian: Any, cost: Vector, **parts:
 def solve_in_sense(
     problem: Decomposition, maximize: bool, price_signs: Vector, method: str, options: Mapping[str, Any]
 ) -> dict[str, Any]:
-    """The fields of a `Result`. They, the warm start and what a callback sees are in the model's own sense."""
+    """The fields of a `Result`. They, the warm start and a callback's figures are in the model's sense."""
     options = dict(options)
 
     def own(figures: Mapping[str, Any]) -> dict[str, Any]:
