@@ -8,6 +8,7 @@ import math
 import multiprocessing
 import os
 import resource
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +16,7 @@ import pytest
 
 import pricewise as pw
 from bench import roads_peers as peers
-from bench.harness import Timing, fastest, large, least_time, speedup
+from bench.harness import Timing, duration, fastest, large, least_time, speedup
 
 GAPS = 1e-4, 1e-6, 1e-8
 
@@ -79,15 +80,19 @@ def test_warm_starts(report):
         report("roads-warm", {"change": name, "cold": cold, "warm": warm, "rounds": rounds})
 
 
-def solve_a_million_pairs():
-    town = pw.gallery.city(100, 1001)
-    time = ours(town.problem, 0, tol=1e-4)
+def twenty_rounds(side, zones):
+    town = pw.gallery.city(side, zones)
+    result = town.problem().solve(max_iter=20)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
-    row = {"links": f"{len(town.tail):,}", "pairs": f"{len(town.demand):,}", "gap": "1e-04"}
-    return row | {"rounds": time.answer.iterations, "time": str(time), "peak memory": f"{peak:.1f} GB"}
+    row = {"links": f"{len(town.tail):,}", "pairs": f"{len(town.demand):,}", "rounds": result.iterations}
+    return row | {
+        "gap": f"{result.gap:.1e}",
+        "time": duration(result.seconds),
+        "peak memory": f"{peak:.1f} GB",
+    }
 
 
 @pytest.mark.large
 def test_a_million_pairs(report):
-    with multiprocessing.get_context("spawn").Pool(1) as pool:
-        report("roads-size", pool.apply(solve_a_million_pairs))
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        report("roads-size", pool.submit(twenty_rounds, 100, 1001).result())

@@ -12,7 +12,7 @@ from .._core.driver import Steps
 from .._core.types import Indices, Vector
 from .._kernels.detours import Detours
 from ._exchange import Exchange
-from ._judge import RoutingJudge, dot, relative
+from ._judge import Audit, RoutingJudge, dot, relative
 from ._least_load import prove_overload
 from ._model import Model
 from ._paths import Paths, offsets
@@ -37,21 +37,37 @@ def projection_steps(
     model: Model, judge: RoutingJudge, start: Start | None, check_time: Callable[[], None]
 ) -> Steps:
     point = _Point(model, judge.tol, start, check_time)
-    least, idle, effort, doubtful = np.inf, 0, 1, point.costs.walled and model.utility is None
-    while idle < _PATIENCE:
-        point.show(judge)
-        doubtful &= not (judge.best and judge.best.feasible)
-        if doubtful and (idle + 1 == _PATIENCE or point.costs.overloaded(point.traffic)):
+    pace, doubtful = _Pace(), point.costs.walled and model.utility is None
+    while pace.idle < _PATIENCE:
+        audit = point.show(judge)
+        doubtful &= not audit.feasible
+        if doubtful and (pace.idle + 1 == _PATIENCE or point.costs.overloaded(point.traffic)):
             doubtful = prove_overload(model, judge, check_time)
         yield {"paths": np.count_nonzero(point.x)}
         excess = point.price_paths()
         # Prices may have far to rise, so progress is relative to them.
-        remains = relative(excess + point.costs.overflow(point.traffic), point.spent)
-        effort = min(effort + 1, MOST_EFFORT) if remains > SLOW * least else max(effort - 1, 1)
-        least, idle = (remains, 0) if remains < 0.99 * least else (least, idle + 1)
-        if idle > _PATIENCE // 4:
+        pace.note(relative(excess + point.costs.overflow(point.traffic), point.spent), audit.residual)
+        if pace.idle > _PATIENCE // 4:
             point.costs.aim_closer()
-        point.improve(LEFT * excess, effort)
+        # With the gap met, what is left may be demands too light to show in any sum.
+        only_light = pace.idle > 0 and audit.gap <= judge.tol
+        point.improve(0.0 if only_light else LEFT * excess, pace.effort)
+
+
+class _Pace:
+    """The `effort` for the next round, and the `idle` rounds since the last that gained anything."""
+
+    def __init__(self) -> None:
+        self.effort, self.idle, self._excess, self._residual = 1, 0, np.inf, np.inf
+
+    def note(self, excess: float, residual: float) -> None:
+        slow = excess > SLOW * self._excess
+        self.effort = min(self.effort + 1, MOST_EFFORT) if slow else max(self.effort - 1, 1)
+        self.idle += 1
+        if excess < 0.99 * self._excess:
+            self._excess, self.idle = excess, 0
+        if residual < 0.9 * self._residual:
+            self._residual, self.idle = residual, min(self.idle, 1)
 
 
 class _Point:
@@ -93,14 +109,14 @@ class _Point:
         order = order[np.argsort(np.concatenate([self.paths.owner, new.owner])[order], kind="stable")]
         self.paths, self.x = Paths.join([self.paths, new]).take(order), np.concatenate([self.x, x])[order]
 
-    def show(self, judge: RoutingJudge) -> None:
+    def show(self, judge: RoutingJudge) -> Audit:
         model = self._model
         if self.costs.walled:
             self.traffic = self.paths.traffic(self.x, model.links, model.threads)
-            judge.offer(self.paths, self.x, self.costs.tolls(self.traffic))
-        else:
-            audit = judge.offer(self.paths, self.x)
-            self.x, self.traffic = audit.x, audit.traffic
+            return judge.offer(self.paths, self.x, self.costs.tolls(self.traffic))
+        audit = judge.offer(self.paths, self.x)
+        self.x, self.traffic = audit.x, audit.traffic
+        return audit
 
     def _prices_of(self, paths: Paths) -> tuple[Vector, Vector | None]:
         """What a unit pays on each path, and the part of that which is its class's own."""

@@ -52,7 +52,7 @@ class Search:
         """The cheapest paths of some demands, in their order, at the last prices."""
         if demands is None:
             return self._paths(np.arange(len(self._route_prices)))
-        return self._paths(np.flatnonzero(demands) if demands.dtype == bool else demands)
+        return self._paths(np.flatnonzero(demands) if demands.dtype == bool else demands.astype(np.int64))
 
     def _search(self, link_prices: Vector) -> Vector:
         raise NotImplementedError
