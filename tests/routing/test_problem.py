@@ -90,7 +90,8 @@ def test_columns_of_sorted_tables_stay_with_their_rows():
     trips = pd.DataFrame({"a": ["x", "x"], "b": ["y", "y"], "n": [6.0, 3.0], "w": [9.0, 0.1]})
     r, t = roads.sort_values("r"), trips.sort_values("n")
     options = {"cost": Quadratic(roads.r), "utility": pw.utilities.Linear(trips.w)}
-    result = pw.Routing(r.a, r.b, t.a, t.b, trips.n, **options).solve()
+    with pytest.warns(UserWarning, match="matched to the rows"):
+        result = pw.Routing(r.a, r.b, t.a, t.b, trips.n, **options).solve()
     assert result.traffic == pytest.approx([4, 2]) and result.rates == pytest.approx([0, 6])
 
 
