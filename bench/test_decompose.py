@@ -80,6 +80,12 @@ LINEAR = {
     "HiGHS simplex": (peers.highs, "simplex"),
     "HiGHS interior": (peers.highs, "ipm"),
 }
+# On the large models only the fastest peer runs, which is PIQP but for these.
+FASTEST = {
+    "a week's dispatch, LP": "HiGHS simplex",
+    "car charging, LP": "HiGHS interior",
+    "commodities, LP": "HiGHS simplex",
+}
 QUADRATIC = {"PIQP": (peers.piqp,), "Clarabel": (peers.clarabel,)}
 
 
@@ -99,6 +105,8 @@ def test_time_beside_one_piece(benchmark, report, peer_limit, name):
     assert result.success and accurate(np.concatenate(result.x))
     best, winner = None, ""
     for title, (peer, *options) in (LINEAR if whole[0] is None else QUADRATIC).items():
+        if name in peers.LARGE and title != FASTEST.get(name, "PIQP"):
+            continue
         limit = peer_limit if best is None or best.fault else best.seconds
         timing = measure_apart(peer, whole, *options, limit=limit).judged(accurate)
         if best is None or (bool(timing.fault), timing.seconds) < (bool(best.fault), best.seconds):
