@@ -13,7 +13,8 @@ TOL = 1e-8
 def gap(data, linear, rates, prices):
     """The relative gap that the rates and prices prove, after repairs that cost a peer nothing.
 
-    Rates are backed off to feasibility, and prices raised until no linear flow wants more.
+    Rates are backed off to feasibility, and prices raised until no linear flow wants more. Or, if that proves
+    more, a linear flow that wants more is granted all of its narrowest link.
     """
     routes, capacity, weight = data
     by_flow, log = routes.T.tocsr(), ~linear
@@ -22,8 +23,13 @@ def gap(data, linear, rates, prices):
         rates = rates / np.maximum.reduceat(
             (routes @ rates / capacity)[by_flow.indices], by_flow.indptr[:-1]
         ).clip(1e-300)
-        prices = prices * (weight / (by_flow @ prices))[linear].max(initial=1)
-        bound = prices @ capacity + weight[log] @ (np.log(weight[log] / (by_flow @ prices)[log]) - 1)
+        paid, factor = by_flow @ prices, (weight / (by_flow @ prices))[linear].max(initial=1)
+        narrowest = np.minimum.reduceat(capacity[by_flow.indices] / by_flow.data, by_flow.indptr[:-1])
+        surplus = weight[log] @ (np.log(weight[log] / paid[log]) - 1)
+        raised = factor * (prices @ capacity) + surplus - weight[log].sum() * np.log(factor)
+        bound = np.fmin(
+            raised, prices @ capacity + surplus + (np.maximum(weight - paid, 0) @ (narrowest * linear))
+        )
         throughput = weight[linear] @ rates[linear]
         return (bound - throughput - weight[log] @ np.log(rates[log])) / (throughput + weight[log].sum())
 
