@@ -26,6 +26,8 @@ class Barrier:
         The links' room at the start; and with a stretch, the constant value of tolls · stretch.
     """
 
+    link_weight: Vector
+
     def __init__(self, program: Program, columns: Columns, uniform: bool) -> None:
         self.program, self.links, count = program, len(program.capacity), len(program.demand)
         self.total = self.size = program.demand
@@ -88,7 +90,7 @@ class Barrier:
         rates = np.minimum(columns.totals(columns.narrowest(self.slack / counts)) / 4, self.total / 2)
         level = 4 * max(float((rates * utility.marginal(rates)).max()), float(self.weight.max()))
         self.size = np.where(self.curved, rates, self.size)
-        self.weight, self.link_weight = np.full(len(self.size), level), 4 * level * counts
+        self.weight, self.link_weight = np.full(len(self.size), level), 4 * level * counts.astype(np.float64)
 
     def _squeeze(self, utility: Utility, columns: Columns) -> None:
         """Give a demand that others outbid by far the size that it can afford at the first tolls."""
@@ -121,7 +123,7 @@ class Barrier:
         if not self.curved.any():
             return columns.traffic(each * value, self.links)
         # A curved demand that values a link far more than the others do is held back somewhere else.
-        curved = columns.each(self.curved)
+        curved = np.repeat(self.curved, columns.counts)
         used = columns.traffic(each * curved, self.links)
         weights = np.where(used > 0, used * (used / columns.traffic(each * curved / value, self.links)), 0.0)
         return weights if self.curved.all() else weights + columns.traffic(each * ~curved * value, self.links)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+import numpy as np
 from scipy.linalg import blas, lapack
 
 from .._core.types import Vector
@@ -47,7 +48,8 @@ class LinkSystem:
         if size and (self.cost < dense or self.refining):
             entries, links, starts = splits.terms()
             self._sparse.update(Rows(starts, links, entries, size), shift)
-            self._factor, self._last, self.curvature = None, None, self._sparse.curvature
+            self._factor, self._last = None, None
+            self.curvature = np.asarray(self._sparse.curvature, np.float64)
             return True
         for rounding in _SHIFTS:
             matrix = splits.matrix()

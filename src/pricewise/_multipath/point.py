@@ -1,7 +1,7 @@
 """An interior point of the whole problem, and where to start."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,7 +29,9 @@ class Point:
     t: float = 0.0
 
     def copy(self) -> "Point":
-        arrays = {name: item.copy() for name, item in vars(self).items() if isinstance(item, np.ndarray)}
+        arrays: dict[str, Any] = {
+            name: item.copy() for name, item in vars(self).items() if isinstance(item, np.ndarray)
+        }
         return replace(self, **arrays)
 
     def make_room(self, places: Indices) -> None:

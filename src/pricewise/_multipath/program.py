@@ -65,7 +65,9 @@ class Columns:
         starts = np.concatenate([[0], np.cumsum(np.diff(joined)[order])])
         links = np.empty(starts[-1], np.int32)
         path_sums.copy_paths(joined, np.concatenate([self.links, new.links]), order, links)
-        charges = None if self.charges is None else np.insert(self.charges, places, new.charges)
+        charges = self.charges
+        if charges is not None and new.charges is not None:
+            charges = np.insert(charges, places, new.charges)
         first = self.first + np.searchsorted(new.owner, np.arange(len(self.first)))
         return Columns(
             first, starts, links, None, charges, refusals=self.refusals, threads=self.threads

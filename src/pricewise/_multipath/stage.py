@@ -85,7 +85,7 @@ class Stage:
         unmet = 0.0 if self._rates is None else self._linearise_utilities(self._rates)
         products, weight, residual = splits.linearise()
         self._floor = ROUNDING * np.maximum(tolls, 1e-6 * self._finest) * self._limits
-        self._counted = (tolls * slack > 100 * self._floor) * 1.0
+        self._counted = (tolls * slack > 100 * self._floor).astype(np.float64)
         self.weight = weight + dot(self._counted, self._weight)
         if not self.weight > 0:
             if not self.lag:

@@ -32,7 +32,7 @@ def vertex(barrier: Barrier, columns: Columns, point: Point, tol: float) -> Vect
     most = np.maximum(traffic, limits) * (1 + min(tol / 10, 1e-9 if mendable else 1e-11))
 
     def split(x: Vector) -> Mask:
-        return sifting.totals(columns.first, (tied & (x > 0)) * 1.0, 0) > 1
+        return sifting.totals(columns.first, (tied & (x > 0)).astype(np.float64), 0) > 1
 
     def pushed(x: Vector, demands: Indices, open_: Indices, tries: int = _HALVINGS) -> Vector:
         # The large go first, and then have room to make up for the small.

@@ -32,6 +32,7 @@ class Elimination:
     """
 
     def __init__(self, terms: Rows, diagonal: Vector, pause: Callable[[], None], drop: float = 0.0) -> None:
+        assert terms.shares_array is not None
         self._scale = 1 / np.sqrt(diagonal)
         entries = terms.shares_array * self._scale[terms.columns_array]
         terms = Rows(terms.starts_array, terms.columns_array, entries, terms.width)

@@ -45,7 +45,8 @@ class NormalSystem:
         self._terms, self._shift, self._sums = terms, shift, np.empty(terms.height)
         # Loops over rows of one length are predictable.
         self._order = by_length(np.arange(terms.height), np.diff(terms.starts_array))
-        self._squares = np.square(terms.shares_array)
+        assert terms.shares_array is not None
+        self._entries, self._squares = terms.shares_array, np.square(terms.shares_array)
         self.curvature = np.bincount(terms.columns_array, self._squares, len(shift))
         self._diagonal = self.curvature + shift
         self._factor = None
@@ -116,5 +117,5 @@ class NormalSystem:
         kept = np.repeat((strength > small) & (lengths <= _LONGEST_FACTORED), lengths)
         kept &= coupled[terms.columns_array]
         starts = np.concatenate([[0], np.cumsum(kept)])[terms.starts_array]
-        part = Rows(starts, terms.columns_array[kept], terms.shares_array[kept], terms.width)
+        part = Rows(starts, terms.columns_array[kept], self._entries[kept], terms.width)
         return Elimination(part, self._diagonal, self._pause, drop)
