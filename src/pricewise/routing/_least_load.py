@@ -93,9 +93,7 @@ class LoadJudge:
         return self.prices.copy()
 
     def current_point(self) -> Vector:
-        if self.model.paths is None:
-            return self.paths.traffic(self.x, self.model.links)
-        return self.model.users_paths(self.paths, self.x)[1].copy()
+        return self.model.progress_point(self.paths, self.x)
 
 
 def load_steps(model: Model, judge: LoadJudge, start: Start | None, check_time: Callable[[], None]) -> Steps:

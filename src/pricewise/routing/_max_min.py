@@ -142,9 +142,7 @@ class FairJudge:
         return self.cuts[self.first_cut()[0]].copy() if self.cuts else np.zeros(self.model.links)
 
     def current_point(self) -> Vector:
-        if self.model.paths is None:
-            return self.paths.traffic(self.x, self.model.links)
-        return self.model.users_paths(self.paths, self.x)[1].copy()
+        return self.model.progress_point(self.paths, self.x)
 
 
 def _steps(cuts: Cuts, judge: FairJudge, start: Start | None, check_time: Callable[[], None]) -> Steps:
