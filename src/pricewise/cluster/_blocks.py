@@ -81,7 +81,7 @@ class Shares:
         """The message that one shard with all the blocks would give."""
         messages = self._ask(*call)
         common = FIGURES + 2 * self._whole.master_size
-        merged: Vector = sum(message[:common] for message in messages)
+        merged: Vector = np.sum([message[:common] for message in messages], axis=0)
         merged[FIRST_MAXIMUM:FIGURES] = np.max(
             [message[FIRST_MAXIMUM:FIGURES] for message in messages], axis=0
         )

@@ -57,7 +57,7 @@ def pack(subsystems: Sequence[Any]) -> Packed | None:
 def pack_records(found: list[bytearray]) -> Packed:
     """Blocks end to end, from their compact form."""
     *matrices, q = (fields := records.unpack(found))[:4]
-    P, root, rows = (Rows(*parts, (len(parts[0]) - 1, len(q))) for parts in matrices)
+    P, root, rows = (Rows._make((*parts, (len(parts[0]) - 1, len(q)))) for parts in matrices)
     return Packed._make([P if len(P.data) else None, root, rows, *fields[3:], found])
 
 

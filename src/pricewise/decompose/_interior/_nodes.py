@@ -106,7 +106,7 @@ def _edges(own: Program, share: Share, pins: int, coupled: bool) -> list[Any]:
     n, first_pin = len(own.q), len(own.q) + len(own.low)
     count = first_pin + pins + own.root.shape[0]
     nodes = np.arange(count + 1, dtype=np.int32)
-    sets = [(*own.below[:3], nodes[:n], None)] if len(own.below.data) else []
+    sets: list[Any] = [(*own.below[:3], nodes[:n], None)] if len(own.below.data) else []
     sets.append((*own.rows[:3], nodes[n:first_pin], None))
     if own.root.shape[0]:
         sets.append((*own.root[:3], nodes[first_pin + pins : count], None))
