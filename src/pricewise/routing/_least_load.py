@@ -128,7 +128,9 @@ def least_load(network: Network, driver: Driver, threads: int, warm_start: Any) 
         outcome = driver.decided(Status.OPTIMAL, "No demand has anything to send over the network.")
     else:
         outcome = driver.run(load_steps(model, judge, start, driver.check_time), judge)
-    figures = {"objective": math.inf, "bound": math.inf, "gap": math.nan} if certificate else judge.figures()
+    figures: dict[str, Any] = judge.figures()
+    if certificate:
+        figures = {"objective": math.inf, "bound": math.inf, "gap": math.nan}
     feasible = judge.load < math.inf
     return routing_result(
         model, judge.paths, judge.x, judge.prices, judge.prices, traffic=judge.traffic, feasible=feasible,

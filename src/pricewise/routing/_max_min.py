@@ -189,7 +189,9 @@ def max_min(
     else:
         outcome = driver.run(_steps(Cuts(model), judge, start, driver.check_time), judge)
         outcome["message"] = with_remarks(outcome["message"], model, feasible=True)
-    figures = {"objective": math.inf, "bound": math.inf, "gap": math.nan} if certificate else judge.figures()
+    figures: dict[str, Any] = judge.figures()
+    if certificate:
+        figures = {"objective": math.inf, "bound": math.inf, "gap": math.nan}
     prices, order = judge.current_prices(), judge.first_cut()
     result = routing_result(
         model, judge.paths, judge.x, prices, prices, method="cutting-plane", feasible=True, violation=0.0,
