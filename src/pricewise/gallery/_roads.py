@@ -27,7 +27,7 @@ class City(NamedTuple):
     def problem(self, **options: Any) -> Routing:
         """The drivers' equilibrium under the standard `BPR` times. The `options` are those of `Routing`."""
         through = np.arange(max(self.tail.max(), self.head.max()) + 1) >= self.zones
-        usual = {"cost": BPR(self.free_time, self.capacity), "through": through}
+        usual: dict[str, Any] = {"cost": BPR(self.free_time, self.capacity), "through": through}
         return Routing(self.tail, self.head, self.source, self.target, self.demand, **usual | options)
 
 

@@ -25,7 +25,7 @@ def all_route_prices(model: Model, prices: Vector, live_prices: Vector) -> Vecto
     network = model.network
     route_prices = np.full(len(network.demand), np.inf)
     route_prices[model.live] = live_prices
-    known = np.zeros(len(route_prices), bool) if network.graph is None else network.source == network.target
+    known = network.at_home
     route_prices[known] = 0
     known[model.live] = known[model.stranded] = True
     if not known.all():

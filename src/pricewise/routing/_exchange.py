@@ -111,7 +111,8 @@ def _demand_rows(utility: Utility, rates: Vector, route_prices: Vector) -> list[
     marginal = utility.marginal(at)
     bend = utility.curvature(at, marginal)
     with np.errstate(all="ignore"):
-        power = np.c_[np.zeros(count), marginal, at, bend * at / marginal]
+        power: Vector = np.c_[np.zeros(count), marginal, at, bend * at / marginal]
         line = np.c_[-marginal - bend * at, bend, np.ones((count, 2))]
     kind, never = np.where(steep, ELASTIC, QUADRATIC).astype(np.int8), np.full(count, np.inf)
-    return [rates, kind, np.where(steep[:, None], power, line), never, never, np.zeros(count)]
+    shape: Vector = np.where(steep[:, np.newaxis], power, line).astype(np.float64)
+    return [rates, kind, shape, never, never, np.zeros(count)]

@@ -94,7 +94,7 @@ class RoutingJudge:
         be refused, to the capacities."""
         model, demand = self.model, self.model.demand
         x = np.where((x > 0) & (x < np.inf), x, 0.0)
-        rates = np.bincount(paths.owner, x, len(demand))
+        rates = paths.totals(x, len(demand))
         scaled = rates > (0 if model.utility is None else demand)
         x *= np.divide(demand, rates, out=np.ones(len(rates)), where=scaled)[paths.owner]
         rates = np.where(scaled, demand, rates)
@@ -102,7 +102,7 @@ class RoutingJudge:
         if model.utility is not None and (over := traffic > model.capacity * (1 + 1e-14)).any():
             fit = np.divide(model.capacity, traffic, out=np.ones(model.links), where=over)
             x *= np.minimum(Paths(paths.starts, paths.links, paths.owner).narrowest(fit), 1)
-            rates = np.minimum(np.bincount(paths.owner, x, len(demand)), demand)
+            rates = np.minimum(paths.totals(x, len(demand)), demand)
             traffic = paths.traffic(x, model.links, model.threads)
         return x, rates, traffic
 
@@ -179,8 +179,8 @@ class RoutingJudge:
         model, paths, rates, cheapest = self.model, audit.paths, audit.rates, audit.route_prices
         prices, charges = paths.prices(audit.prices, model.threads), model.charges(paths)
         prices = np.where(audit.x > 0, prices if charges is None else prices + charges, 0.0)
-        spent = np.bincount(paths.owner, audit.x * prices, len(rates))
-        wasted = np.bincount(paths.owner, audit.x * (prices - cheapest[paths.owner]), len(rates))
+        spent = paths.totals(audit.x * prices, len(rates))
+        wasted = paths.totals(audit.x * (prices - cheapest[paths.owner]), len(rates))
         if model.utility is None:
             return _ratios(wasted, spent)
         marginals, best = model.utility.marginal(rates), model.utility.respond(cheapest)
@@ -196,7 +196,7 @@ class RoutingJudge:
             on = traces[paths.owner] & (audit.x > 0)
             used = paths.take(on)
             room = np.minimum(used.narrowest(model.limit), model.demand[used.owner])
-            share = np.bincount(used.owner, audit.x[on] / room, len(rates))
+            share = used.totals(audit.x[on] / room, len(rates))
             residuals = np.where(traces, np.minimum(residuals, share), residuals)
         return residuals
 

@@ -38,6 +38,7 @@ class Model:
     """
 
     search: Search
+    live: Indices
 
     def __init__(self, network: Network, threads: int) -> None:
         self.network, self.threads = network, threads
@@ -51,7 +52,7 @@ class Model:
         if network.utility is not None:
             everyone = self._utility_of(np.arange(len(wanted)), wanted)
             wanted = np.where(network.utility.weights() > 0, everyone.room, 0.0)
-        at_home = np.zeros(len(wanted), bool) if network.graph is None else network.source == network.target
+        at_home = network.at_home
         self.fixed[at_home] = wanted[at_home]
         self.stranded = self._choose_live((wanted > 0) & ~at_home)
         self.demand = wanted[self.live]

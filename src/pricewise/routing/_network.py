@@ -7,7 +7,7 @@ import numpy as np
 
 from .._core.checks import label
 from .._core.names import listed
-from .._core.types import Indices, Names, Vector
+from .._core.types import Indices, Mask, Names, Vector
 from ..costs._curves import Curves
 from ..utilities._terms import Terms
 from ._classes import Classes
@@ -86,6 +86,13 @@ class Network:
         """A traffic as great as any that is likely, up to which users' functions are sampled."""
         capacity = self.capacity[self.capacity < np.inf]
         return float(self.demand[self.demand < np.inf].sum() or capacity.max(initial=0) or 1)
+
+    @property
+    def at_home(self) -> Mask:
+        """A new mask of the demands from a node to itself."""
+        if self.source is None or self.target is None:
+            return np.zeros(len(self.demand), bool)
+        return self.source == self.target
 
     def ends(self) -> tuple[Graph, Indices, Indices]:
         """The graph, the sources and the targets."""

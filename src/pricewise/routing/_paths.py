@@ -106,6 +106,10 @@ class Paths:
         """What each link carries when the paths have the rates `x`."""
         return path_sums.link_traffic(self.starts, self.links, self.shares, x, link_count, threads)
 
+    def totals(self, values: Vector, demands: int) -> Vector:
+        """The sum of `values` over each demand's paths."""
+        return np.bincount(self.owner, values, demands).astype(np.float64, copy=False)
+
     def narrowest(self, capacity: Vector) -> Vector:
         """The greatest rate that each path could have alone."""
         out = np.empty(len(self))

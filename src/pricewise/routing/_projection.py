@@ -43,7 +43,7 @@ def projection_steps(
         doubtful &= not audit.feasible
         if doubtful and (pace.idle + 1 == _PATIENCE or point.costs.overloaded(point.traffic)):
             doubtful = prove_overload(model, judge, check_time)
-        yield {"paths": np.count_nonzero(point.x)}
+        yield {"paths": float(np.count_nonzero(point.x))}
         excess = point.price_paths()
         # Prices may have far to rise, so progress is relative to them.
         pace.note(relative(excess + point.costs.overflow(point.traffic), point.spent), audit.residual)
@@ -98,7 +98,7 @@ class _Point:
             self.costs.begin(mean, self.traffic, tolls)
 
     def _rates(self) -> Vector:
-        return np.bincount(self.paths.owner, self.x, len(self._model.demand)).astype(np.float64, copy=False)
+        return self.paths.totals(self.x, len(self._model.demand))
 
     def _take_in(self, new: Paths, x: Vector) -> None:
         """Add paths, and drop the unused."""
@@ -162,7 +162,7 @@ class _Point:
             self.x = self._equalised(self.paths, self.x, *self._prices_of(self.paths), enough, effort)
         else:
             cut = self._cut(self._cheaper_paths())
-            detours = Paths(*map(np.asarray, (cut.starts, cut.links, cut.choice)))
+            detours = Paths(np.asarray(cut.starts), np.asarray(cut.links), np.asarray(cut.choice))
             priced = self._prices_of(detours.owned_by(np.asarray(cut.demand)[detours.owner]))
             starts, links, owner, self.x = cut.join(
                 self._equalised(detours, np.asarray(cut.rates), *priced, enough, effort)

@@ -60,10 +60,10 @@ def evident_refusal(model: Model) -> tuple[Status, str, Any] | None:
 def _result(judge: RoutingJudge, method: str, outcome: Outcome) -> RoutingResult:
     model, status = judge.model, outcome["status"]
     if status == Status.UNBOUNDED:
-        nothing, endless = np.zeros(model.links), {"objective": math.inf, "bound": math.inf, "gap": math.nan}
+        (paths, x), nothing = model.no_traffic(), np.zeros(model.links)
         return routing_result(
-            model, *model.no_traffic(), model.unit_cost, nothing, method=method, feasible=True, violation=0.0,
-            certificate=judge.certificate, **endless, **outcome,
+            model, paths, x, model.unit_cost, nothing, method=method, feasible=True, violation=0.0,
+            certificate=judge.certificate, objective=math.inf, bound=math.inf, gap=math.nan, **outcome,
         )  # fmt: skip
     audit = judge.best or judge.offer(*model.no_traffic())
     figures = {"objective": audit.objective, "bound": audit.bound, "gap": audit.gap}

@@ -81,4 +81,4 @@ class Utility:
 
     def starves(self) -> Indices:
         """The positions of those whose utility is -inf at no rate."""
-        return np.flatnonzero(self._own(self.curves.starves() * 1.0))
+        return np.flatnonzero(self._own(self.curves.starves().astype(np.float64)))

@@ -63,7 +63,7 @@ def _carried_over(earlier: Any, network: Network, live: Indices) -> Start:
     number[live] = np.arange(len(live))
     kept = (x > 0) & (number[demand][paths.owner] >= 0)
     if (link < 0).any():
-        kept &= paths.prices((link < 0) * 1.0) == 0
+        kept &= paths.prices((link < 0).astype(np.float64)) == 0
     paths, x = paths.take(kept), x[kept]
     if network.equivalent is not None:
         x = x * network.equivalent[demand[paths.owner]]
