@@ -1,4 +1,4 @@
-# The thread team of every kernel. Work is cut into a fixed number of parts, and their sums are added in order,
+# The thread team of every kernel. Work is cut into a fixed number of parts, whose sums are added in order,
 # so that results repeat bit for bit. One part runs outside OpenMP, whose smallest region costs a system call.
 # How many threads run the parts changes the time and never the result.
 #
@@ -18,14 +18,16 @@ cdef extern from *:
 
     static int pw_team(int parts) {
         static _Thread_local double looked, alone_until;
-        static _Thread_local long preempted;
+        static _Thread_local long preempted, strikes;
         struct rusage usage;
         double now;
         if (parts == 1) return 1;
         now = omp_get_wtime();
         if (now > looked + 0.02 && getrusage(RUSAGE_SELF, &usage) == 0) {
             /* A thread that shares its core is preempted over a hundred times a second. */
-            if (usage.ru_nivcsw - preempted > parts * (1 + 40 * (now - looked))) alone_until = now + 0.2;
+            strikes = usage.ru_nivcsw - preempted > parts * (1 + 40 * (now - looked)) ? strikes + 1 : 0;
+            /* A passing job spoils one or two windows, and is not worth giving up a core for. */
+            if (strikes >= 3 || (strikes && now < alone_until + 0.1)) alone_until = now + 0.2;
             looked = now;
             preempted = usage.ru_nivcsw;
         }
