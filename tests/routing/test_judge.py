@@ -8,6 +8,7 @@ from pricewise.routing import Routing, VehicleClass
 from pricewise.routing._judge import RoutingJudge
 from pricewise.routing._model import Model
 from pricewise.routing._paths import Paths
+from pricewise.routing._search import PathSearch
 
 
 def audit(problem, x, tolls=None, walks=None, owner=None):
@@ -33,6 +34,15 @@ def test_the_equilibrium_holds_and_a_point_beside_it_does_not():
     assert right.holds and right.objective == right.bound == 12
     wrong = audit(two_roads(6), [4 + 1e-6, 2 - 1e-6], **BOTH)
     assert not wrong.holds and wrong.bound < 12 <= wrong.objective
+
+
+def test_a_bound_on_the_wrong_side_is_shown_and_proves_nothing(monkeypatch):
+    price = PathSearch.price
+    monkeypatch.setattr(PathSearch, "price", lambda search, prices: 1.000001 * price(search, prices))
+    found = audit(two_roads(6), [4, 2], **BOTH)
+    assert not found.holds and found.gap < 0 and found.bound > found.objective
+    result = Routing([0, 0], [1, 1], [0], [1], 6, capacity=[1, 2]).least_load(max_iter=30)
+    assert not result.success and result.gap < 0 and result.bound > result.objective
 
 
 def test_a_path_that_was_never_offered_counts():

@@ -25,6 +25,8 @@ from ._paths import Paths
 RESIDUAL_FACTOR = 100
 # Rates that must be carried in full cannot be scaled back, so a capacity may be passed by this share.
 ROUNDING = 1e-10
+# A bound on the wrong side by more than this share is a fault, not rounding, and shows as a negative gap.
+_WRONG_SIDE = 1e-8
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -57,6 +59,11 @@ def relative(excess: float, scale: float) -> float:
     return 0.0 if excess <= 0 else excess / scale if excess < math.inf > scale > 0 else math.inf
 
 
+def wrong_side(excess: float, terms: float) -> bool:
+    """Whether a bound has passed the objective by more than rounding in sums of this size."""
+    return terms > 0 and excess < -_WRONG_SIDE * terms
+
+
 class RoutingJudge:
     """Keeps the offer with the least gap. A point and its prices stay together, as planners expect."""
 
@@ -78,7 +85,7 @@ class RoutingJudge:
             own = tolls[model.capacitated]
             charged[model.capacitated] = np.where((own > 0) & (own < np.inf), own, 0.0)
         audit = self._priced(paths, *self._repaired(paths, x), charged)
-        if audit.feasible and audit.gap <= self.tol:
+        if audit.feasible and 0 <= audit.gap <= self.tol:
             audit = self._examined(audit)
         self.latest = audit
         if self.best is None or _rank(audit) <= _rank(self.best):
@@ -130,12 +137,17 @@ class RoutingJudge:
         else:
             utility, scale, forgone = self._surplus(rates, route_prices)
             objective, excess = utility - cost + model.constant, excess + forgone
-        excess = max(excess, 0.0) if feasible else excess
+        terms = max(scale, spent, abs(objective))
+        if not feasible:
+            gap = math.inf
+        elif wrong_side(excess, terms):
+            gap = excess / terms
+        else:
+            gap = relative(excess := max(excess, 0.0), scale)
         return Audit(
             paths=paths, x=x, rates=rates, traffic=traffic, violation=max(unmet, float(over.max(initial=0))),
             feasible=feasible, tolls=tolls, prices=prices, route_prices=route_prices, objective=objective,
-            bound=_bound(objective, excess, maximise=model.utility is not None),
-            gap=relative(excess, scale) if feasible else math.inf,
+            bound=_bound(objective, excess, maximise=model.utility is not None), gap=gap,
         )  # fmt: skip
 
     def _surplus(self, rates: Vector, route_prices: Vector) -> tuple[float, float, float]:
@@ -162,7 +174,7 @@ class RoutingJudge:
         holds = residual <= allowed and (
             model.paths is not None or bool(model.allows(audit.paths)[audit.x > 0].all())
         )
-        if holds and local.gap <= self.tol:
+        if holds and 0 <= local.gap <= self.tol:
             audit = local
         model.search.price(audit.prices)
         return replace(audit, residual=residual, holds=holds)
@@ -227,7 +239,7 @@ def _bound(objective: float, excess: float, *, maximise: bool) -> float:
 
 def _rank(audit: Audit) -> tuple[bool, bool, float]:
     """Less is better. Among proofs the later wins, since a method may go on to tidy its paths."""
-    distance = audit.gap if audit.feasible else audit.violation
+    distance = abs(audit.gap) if audit.feasible else audit.violation
     return not audit.holds, not audit.feasible, 0.0 if audit.holds else distance
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from .._core.driver import Driver, Steps
 from .._core.result import Status
 from .._core.types import Indices, Vector
-from ._judge import RoutingJudge, dot, relative
+from ._judge import RoutingJudge, dot, relative, wrong_side
 from ._model import Model
 from ._network import Network
 from ._paths import Paths
@@ -77,17 +77,19 @@ class LoadJudge:
         load = float((traffic[limited] / model.capacity[limited]).max(initial=0))
         if load <= self.load or relative(load - self.bound, load) <= self.tol:
             self.paths, self.x, self.traffic, self.load = paths, x, traffic, load
-        return self.gap <= self.tol
+        return self.verdict() is not None
 
     @property
     def gap(self) -> float:
-        return relative(self.load - self.bound, self.load)
+        excess = self.load - self.bound
+        return excess / self.load if wrong_side(excess, self.load) else relative(excess, self.load)
 
     def verdict(self) -> tuple[Status, str] | None:
-        return (Status.OPTIMAL, "") if self.gap <= self.tol else None
+        return (Status.OPTIMAL, "") if 0 <= self.gap <= self.tol else None
 
     def figures(self) -> dict[str, float]:
-        return {"objective": self.load, "bound": min(self.bound, self.load), "gap": self.gap}
+        bound = self.load if self.gap == 0 else self.bound
+        return {"objective": self.load, "bound": bound, "gap": self.gap}
 
     def current_prices(self) -> Vector:
         return self.prices.copy()
