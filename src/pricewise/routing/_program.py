@@ -113,7 +113,7 @@ class PathProgram:
                 return offer(self.model.paths, columns.without_refusals(x), tolls)
             used = x > 0
             used[columns.heads] &= not columns.refusals
-            owner = columns.each(np.arange(len(columns.counts), dtype=np.int32))
+            owner = np.repeat(np.arange(len(columns.counts), dtype=np.int32), columns.counts)
             return offer(Paths(columns.starts, columns.links, owner).take(used), x[used], tolls)
 
         start = None if cautious else self.start
