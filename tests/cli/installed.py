@@ -35,11 +35,15 @@ command = shutil.which("pricewise", path=sysconfig.get_path("scripts"))
 with tempfile.TemporaryDirectory() as folder:
     for name, sample in (("net.min", "DIMACS"), ("model.lp", "LP"), ("model.dec", "DEC")):
         Path(folder, name).write_text(samples[sample])
+    for ending, text in samples["SMPS"].items():
+        Path(folder, f"shop.{ending}").write_text(text)
     for line, optimum in (
         ("rates topohub:sndlib/germany50 --capacity 100", 4839.43896),
         ("rates topohub:gabriel/200/0 --capacity 100 --threads 2", None),
         ("flow net.min", 11),
         ("blocks model.lp --dec model.dec", 29),
+        ("route topohub:sndlib/polska --capacity 100", None),
+        ("scenarios shop.cor", -25),
     ):
         answer = json.loads(subprocess.check_output([command, *line.split(), "--json"], cwd=folder))
         assert answer["status"] == "optimal", answer["message"]

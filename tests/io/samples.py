@@ -22,3 +22,10 @@ Bounds
 End
 """
 DEC = "NBLOCKS\n2\nBLOCK 1\nshop_a\nBLOCK 2\nshop_b\nMASTERCONSS\nwood\n"
+
+# Buy at 1 and sell at 3, to a demand of 10 or 20: buying 20 earns 25 on average.
+SMPS = {
+    "cor": "NAME\nROWS\n N c\n L s\n L d\nCOLUMNS\n buy c 1 s -1\n sell c -3 s 1\n sell d 1\nRHS\nENDATA\n",
+    "tim": "TIME\nPERIODS\n buy c A\n sell s B\nENDATA\n",
+    "sto": "STOCH\nINDEP DISCRETE\n RHS d 10 0.5\n RHS d 20 0.5\nENDATA\n",
+}
