@@ -70,7 +70,7 @@ def test_a_solve_is_work_to_the_scheduler_until_it_ends():
             return True
 
         assert DATA.problem().solve(client=client, callback=look).status == "stopped"
-        assert eventually(idle) and not cluster.scheduler.tasks
+        assert eventually(idle) and eventually(lambda: not cluster.scheduler.tasks)
 
 
 def test_an_adaptive_cluster_starts_a_worker_and_keeps_it_for_the_solve():

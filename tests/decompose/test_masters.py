@@ -7,6 +7,8 @@ import pytest
 
 import pricewise as pw
 from pricewise.decompose._batch import PoolBatch
+from pricewise.decompose._dual import DualSide
+from pricewise.decompose._methods import start_master
 from pricewise.decompose._plan import Phase
 from pricewise.decompose._schedule import CheckUps, Handover, Suspicion
 from pricewise.subsystems import QP, Function
@@ -66,7 +68,13 @@ def test_a_master_that_strays_or_takes_long_is_suspected():
     ] * 2
 
 
-def test_auto_leaves_a_side_that_is_slow():
+def test_auto_leaves_a_side_that_is_slow(monkeypatch):
+    def crawl_on_the_dual_side(method, side, start, rule):
+        if isinstance(side, DualSide):
+            method, rule = "subgradient", pw.steps.Constant(1e-9)
+        return start_master(method, side, start, rule)
+
+    monkeypatch.setattr("pricewise.decompose._engine.start_master", crawl_on_the_dual_side)
     scenarios = pw.gallery.two_stage_program(25, 3, 4)
     opaque = [
         Function(each.respond, each.public_size, allocate=each.allocate) for each in scenarios.subsystems

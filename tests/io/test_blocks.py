@@ -39,7 +39,7 @@ def test_prices_keep_the_models_sign_in_callbacks_and_warm_starts(write):
     model, seen = read_blocks(write("model.lp", costs), write("model.dec", DEC)), []
     result = model.solve()
     assert result.objective == pytest.approx(-9) and result.prices == pytest.approx([-1], abs=1e-3)
-    model.solve(warm_start=result, callback=seen.append)
+    model.solve("bundle", warm_start=result, callback=seen.append)
     assert seen[0].prices == pytest.approx(result.prices)
 
 

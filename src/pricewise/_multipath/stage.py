@@ -19,6 +19,8 @@ _MANY = 200  # demands: among fewer, none is too small to wait for
 _LEAD = 0.1  # of the imbalance: products that fall further ahead of it jam the steps
 _LATE = 1e-6  # the μ from which no demand is held back, and the links' excess is measured afresh
 _TRUSTED_FALL = 1.5  # as in the kernel
+_TRACE = 1e-13  # of a demand's size: a smaller rate is rounding
+_FLOORED = 3e-8  # the root of ROUNDING: at the floor, the lesser of a relative rate and price is below this
 _INEXACT = 0.2  # the share of a link's slack that an iterative solve may leave unbalanced
 
 
@@ -46,7 +48,7 @@ class Stage:
         level = np.minimum(point.value, barrier.value) if columns.refusals else barrier.finest
         level, rates = np.maximum(columns.least(prices), level), columns.totals(point.x)
         self._size = np.where(barrier.curved, rates, barrier.size)
-        floor = ROUNDING * self._size * level
+        self._level, floor = level, ROUNDING * self._size * level
         self.splits = splits = Splits(
             columns, point, barrier.weight, floor, place, len(links), columns.threads
         )
@@ -205,7 +207,10 @@ class Stage:
         step = min(reach.primal, reach.dual, 1.0)
         length = 1.0 if step > 0.5 else step
         x, move = splits.x, splits.direction()
-        falling = (move < -0.5 * x) | (x < 1e-13 * np.repeat(self._size[splits.demands], splits.counts()))
+        size, level = (np.repeat(each[splits.demands], splits.counts()) for each in (self._size, self._level))
+        # A column that is only just too dear stops falling at the floor of its product.
+        floored = (x < _FLOORED * size) & (x * level < splits.z * size)
+        falling = (move < -0.5 * x) | (x < _TRACE * size) | floored
         point.x[splits.columns] = np.where(falling, 0.0, x + length * move)
         tolls, move = self.tolls, self._toll_move
         point.tolls[self.links] = np.where(move < -0.5 * tolls, 0.0, tolls + length * move)

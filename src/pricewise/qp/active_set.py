@@ -60,6 +60,7 @@ class ActiveSet:
     def __init__(self, program: Program) -> None:
         self._program, self._scale = program, 0.0
         self.factors: Factors | None = None
+        self._met: tuple[Vector, Vector] | None = None  # the ends at the last answer
 
     def prepare(self, scale: float) -> Factors | None:
         """The factors for costs of this size; None if there are none."""
@@ -76,6 +77,16 @@ class ActiveSet:
         return self.factors
 
     def solve(self, q: Vector, low: Vector, high: Vector, scale: float) -> Solution:
+        found = self._pivot(q, low, high, scale)
+        if not isinstance(found, str):
+            self._met = low.copy(), high.copy()
+        elif found == "infeasible" and self._met and all(map(np.array_equal, self._met, (low, high))):
+            # These rows have been met, so rounding at a degenerate corner is to blame: start afresh.
+            self.factors, self._met = None, None
+            return self._pivot(q, low, high, scale)
+        return found
+
+    def _pivot(self, q: Vector, low: Vector, high: Vector, scale: float) -> Solution:
         factors = self.prepare(scale)
         return "failed" if factors is None else factors.solve(q, low, high)
 
