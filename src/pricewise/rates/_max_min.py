@@ -48,7 +48,7 @@ class MaxMinResult:
     bottleneck: Indices
     seconds: float
     certificate: Any = None
-    _instance: Instance = field(repr=False)
+    _network: Instance = field(repr=False)  # the released constructor has this keyword
 
     @property
     def success(self) -> bool:
@@ -57,10 +57,10 @@ class MaxMinResult:
 
     def tables(self) -> dict[str, Table]:
         """The tables ``"flows"`` and ``"links"``, under the user's names."""
-        names = self._instance.link_names or range(len(self.traffic))
+        names = self._network.link_names or range(len(self.traffic))
         bottleneck = [None if link < 0 else names[link] for link in self.bottleneck.tolist()]
-        flows = {**flow_table(self._instance, self.x), "bottleneck": bottleneck}
-        return {"flows": flows, "links": link_table(self._instance, self.traffic)}
+        flows = {**flow_table(self._network, self.x), "bottleneck": bottleneck}
+        return {"flows": flows, "links": link_table(self._network, self.traffic)}
 
     def __repr__(self) -> str:
         return f"<MaxMinResult {self.status}: {self.message}>"
@@ -94,7 +94,7 @@ def max_min(instance: Instance, weight: Any) -> MaxMinResult:
         status, message = Status.INACCURATE, "Rounding left a flow with no true bottleneck."
     figures = {"x": rates, "traffic": traffic, "bottleneck": bottleneck, "certificate": certificate}
     return MaxMinResult(
-        status=status, message=message, seconds=time.perf_counter() - began, _instance=instance, **figures
+        status=status, message=message, seconds=time.perf_counter() - began, _network=instance, **figures
     )
 
 
